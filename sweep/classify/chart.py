@@ -11,7 +11,7 @@ what a logarithm cannot:
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -20,6 +20,7 @@ from sweep.classify.records import Method, Position, Run
 from sweep.classify.system import System
 from sweep.integrate.lanes import (
     Averages,
+    Flag,
     Mask,
     Matrix,
     Number,
@@ -31,6 +32,7 @@ from sweep.integrate.lanes import (
     some,
     when_any,
 )
+from sweep.integrate.stepping import Trial, attempt_step
 
 # Rare populations are shown to the equations at raised densities, which cannot underflow and are
 # still too low to matter. Raising them together keeps the ratios on which their rates depend.
@@ -48,6 +50,8 @@ THINNINGS = 1.0, 1e-4, 1e-8, 1e-60
 DIVERGING = 1.2  # the growth of the loss that shows it; catches powers of density up to 0.98
 INFLOW = 1e30  # a per-capita rate that no pinned population has without immigrants
 
+ErrorRatio = Callable[[Matrix, Matrix], Number]  # see `attempt_step`
+
 
 class _Flags(NamedTuple):
     """A position's flags as numbers, which vectorise better than booleans."""
@@ -64,12 +68,17 @@ class Chart(NamedTuple):
     system: System
     parameters: Parameters
     scale: Vector
+    stiff: bool = False
 
-    @staticmethod
-    def of(system: System, parameters: Parameters, run: Run) -> "Chart":
+    @classmethod
+    def of(cls, system: System, parameters: Parameters, run: Run, stiff: bool = False) -> Self:
         usual = largest(run.scale)
         scale = jnp.where(run.scale > 0, run.scale, jnp.where(usual > 0, usual, 1))
-        return Chart(system, parameters, once(scale))
+        return cls(system, parameters, once(scale), stiff)
+
+    def covers(self, low: Vector) -> Flag:
+        """Whether a run that has been this low can go on in this chart."""
+        return jnp.ones_like(low[0], bool)
 
     def coordinates(self, x: Vector) -> Vector:
         return jnp.where(self.system.population, jnp.log(x / self.scale), x / self.scale)
@@ -123,6 +132,24 @@ class Chart(NamedTuple):
 
     def slope(self, t: Number, at: Position) -> Vector:
         return self.field(t, at)(t, at.y[:, None])[:, 0]
+
+    def attempt(
+        self,
+        t: Number,
+        flags: Position,
+        columns: Matrix,
+        slopes: Matrix,
+        h: Number,
+        error_ratio: ErrorRatio,
+    ) -> tuple[Trial, Vector]:
+        """A step of the position and its tangents, and the mean of x / scale over it."""
+        trial = attempt_step(self.stiff, self.field(t, flags), t, columns, slopes, h, error_ratio)
+        y0, y1 = columns[:, 0], trial.y[:, 0]
+        # The mean is exact for exponential growth, however long the step.
+        bulge, change = h * (slopes[:, 0] - trial.slope[:, 0]) / 12, jnp.abs(y1 - y0)
+        share = jnp.where(change > 1e-5, (1 - jnp.exp(-change)) / change, 1 - change / 2)
+        exponential = jnp.exp(jnp.maximum(y0, y1)) * share * (1 + jnp.clip(bulge, -1, 1))
+        return trial, jnp.where(self.system.population, exponential, (y0 + y1) / 2 + bulge)
 
     def _drain(self, t: Number, at: Position) -> Vector:
         """The inflow that a grounded population needs to leave zero: what it loses just above."""
@@ -185,3 +212,6 @@ class Chart(NamedTuple):
 
         cut = when_any(some(below), unsupported, below & False) & ~at.grounded
         return at._replace(pinned=at.pinned | cut)
+
+
+ChartMaker = Callable[[System, Parameters, Run], Chart]

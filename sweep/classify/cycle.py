@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 
-from sweep.classify.chart import RARE, Chart
+from sweep.classify.chart import RARE, Chart, ChartMaker
 from sweep.classify.follow import TIGHTEST, Trace, tolerance
 from sweep.classify.loop import (
     Loop,
@@ -31,7 +31,8 @@ from sweep.classify.records import (
     Stage,
     code,
     conclude,
-    stage_for,
+    shooting_stage,
+    surveying_stage,
 )
 from sweep.classify.system import System
 from sweep.integrate import linalg
@@ -97,21 +98,29 @@ class _Findings(NamedTuple):
 
 
 def shoot(
-    system: System, stiff: bool, limits: Limits, cell: Cell, run: Run, stored: Position, shot: Shot
+    system: System,
+    chart_of: ChartMaker,
+    limits: Limits,
+    cell: Cell,
+    run: Run,
+    stored: Position,
+    shot: Shot,
 ) -> tuple[Run, Position, Shot]:
-    chart = Chart.of(system, cell.parameters, run)
+    chart = chart_of(system, cell.parameters, run)
     truth = once(chart.locate(run, stored))
     shot = once(choose(run.shots == 0, first_shot(chart, limits, run, truth), shot))
-    course, trace = take_loop(chart, stiff, limits, run, shot)
+    course, trace = take_loop(chart, limits, run, shot)
     loop = once(read_loop(course, trace, shot))
     supposed_lost = shot.pinned & ~truth.pinned
     findings = _weigh(system, limits, run, shot, trace, loop, supposed_lost)
 
     run = run._replace(steps=run.steps + trace.steps)
-    onward = jnp.where(run.method == Method.FAST, Stage.SETTLE, stage_for(run, Stage.SURVEY))
+    onward = jnp.where(run.method == Method.FAST, Stage.SETTLE, surveying_stage(run))
     abandoned = run._replace(stage=onward, shots=code(0), next_attempt=BACK_OFF * run.steps)
     earliest = jnp.where(trace.elapsed < run.period, 0, run.period)
-    result = choose(findings.go_on, run._replace(shots=run.shots + 1, period=earliest), abandoned)
+    again = shooting_stage(run, (run.stage == Stage.SHOOT_PLAIN) & ~some(findings.next_shot.pinned))
+    continued = run._replace(stage=again, shots=run.shots + 1, period=earliest)
+    result = choose(findings.go_on, continued, abandoned)
 
     # The run has been carried inwards, so the equilibrium test takes it from there.
     carried = truth._replace(y=jnp.where(supposed_lost, shot.y + RARE, shot.y))

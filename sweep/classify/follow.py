@@ -25,7 +25,7 @@ from sweep.integrate.lanes import (
     some,
     total,
 )
-from sweep.integrate.stepping import attempt_step, hermite
+from sweep.integrate.stepping import hermite
 
 STEPS_BETWEEN_UPKEEP = 8  # tangents cannot lose their accuracy to rescaling in so few steps
 TANGENT_SLACK = 1000  # tangents only steer Newton and give exponents, so they need fewer digits
@@ -42,7 +42,6 @@ class Course(NamedTuple):
     """What stays fixed while a run is followed."""
 
     chart: Chart
-    stiff: bool
     section: Section
     ignored: Mask  # states left out of the tangents
     t0: Number
@@ -150,7 +149,7 @@ def upkeep(course: Course, trace: Trace) -> Trace:
     size = jnp.maximum(largest(largest(jnp.abs(tangents))), TINY)
     columns = jnp.concatenate([at.y[:, None], tangents / size], axis=1)
     slopes = chart.field(t, at)(t, columns)
-    if course.stiff:
+    if chart.stiff:
         # The solver's own slope is free of the stiff noise that the equations would add.
         same = (trace.steps > 0) & ~some((at.y != before.y) | (at.pinned != before.pinned))
         slopes = slopes.at[:, 0].set(jnp.where(same, trace.slopes[:, 0], slopes[:, 0]))
@@ -176,21 +175,14 @@ def step(course: Course, trace: Trace, active: Flag) -> Trace:
         depth = jnp.minimum(jnp.abs(flags.y), jnp.abs(columns[:, 0]))
         own = total((error[:, 0] / jnp.maximum(1, depth / DEEP_SLACK)) ** 2) / system.size
         # An implicit solver must not be made to resolve tangents that only die away.
-        least = jnp.exp(jnp.minimum(-2 * trace.growth, 200)) if course.stiff else TINY
+        least = jnp.exp(jnp.minimum(-2 * trace.growth, 200)) if chart.stiff else TINY
         wrong = once(total(jnp.where(course.ignored[:, None], 0, error**2)))
         whole = once(total(trace.columns**2))
         tangents = total(wrong[1:]) / (TANGENT_SLACK**2 * (total(whole[1:]) + least))
         return (own + tangents) / course.rtol**2
 
-    trial = attempt_step(
-        course.stiff,
-        chart.field(course.t0 + trace.elapsed, flags),
-        course.t0 + trace.elapsed,
-        trace.columns,
-        trace.slopes,
-        h,
-        error_ratio,
-    )
+    t = course.t0 + trace.elapsed
+    trial, mean = chart.attempt(t, flags, trace.columns, trace.slopes, h, error_ratio)
     y0, y1, slope1 = flags.y, trial.y[:, 0], trial.slope[:, 0]
     rise0, rise1 = h * trace.slopes[:, 0], h * slope1
     usable = trial.accurate & active
@@ -215,7 +207,7 @@ def step(course: Course, trace: Trace, active: Flag) -> Trace:
         elapsed=trace.elapsed + h,
         low=jnp.minimum(trace.low, jnp.minimum(y1, extreme)),
         high=jnp.maximum(trace.high, jnp.maximum(y1, extreme)),
-        integral=trace.integral + h * _averages(course, trace, h, (y0, rise0, y1, rise1)),
+        integral=trace.integral + h * _averages(course, trace, h, mean, (y0, rise0, y1, rise1)),
         turns=trace.turns + (turning & (rise0 > 0)),
         reach=jnp.maximum(trace.reach, section.distance(y1)),
     )
@@ -232,9 +224,10 @@ def step(course: Course, trace: Trace, active: Flag) -> Trace:
     )
 
 
-def _averages(course: Course, trace: Trace, h: Number, ends: tuple[Vector, ...]) -> Averages:
+def _averages(
+    course: Course, trace: Trace, h: Number, states: Vector, ends: tuple[Vector, ...]
+) -> Averages:
     chart, system = course.chart, course.chart.system
-    states = _average(system.population, *ends)
     if not system.model.derived:
         return states
     values = [
@@ -246,14 +239,6 @@ def _averages(course: Course, trace: Trace, h: Number, ends: tuple[Vector, ...])
         for fraction in GAUSS_POINTS
     ]
     return jnp.concatenate([states, total(values) / len(values)])
-
-
-def _average(population: Any, y0: Vector, rise0: Vector, y1: Vector, rise1: Vector) -> Vector:
-    """The mean of x / scale over a step; exact for exponential growth, however long the step."""
-    bulge, change = (rise0 - rise1) / 12, jnp.abs(y1 - y0)
-    share = jnp.where(change > 1e-5, (1 - jnp.exp(-change)) / change, 1 - change / 2)
-    exponential = jnp.exp(jnp.maximum(y0, y1)) * share * (1 + jnp.clip(bulge, -1, 1))
-    return jnp.where(population, exponential, (y0 + y1) / 2 + bulge)
 
 
 def _record(returns: Returns, time: Number, distance: Number) -> Returns:

@@ -21,6 +21,7 @@ from sweep.integrate.lanes import (
     Number,
     Vector,
     length,
+    once,
 )
 
 CLOSED = 1e-4  # of the reach: an earlier return this close is the true, shorter period
@@ -86,16 +87,13 @@ def has_returned(trace: Trace, run: Run) -> Flag:
     )
 
 
-def take_loop(
-    chart: Chart, stiff: bool, limits: Limits, run: Run, shot: Shot
-) -> tuple[Course, Trace]:
+def take_loop(chart: Chart, limits: Limits, run: Run, shot: Shot) -> tuple[Course, Trace]:
+    """One loop. The trace ends with a tangent for each state."""
     at = Position(shot.y, shot.pinned, shot.grounded)
     slope = chart.slope(run.t, at)
     section = Section.through(shot.y, slope, shot.weight, shot.centre)
-    course = Course(
-        chart, stiff, section, shot.pinned, run.t, shot.rtol, limits.extinction_threshold
-    )
-    tangents = linalg.identity(chart.system.size) * ~shot.pinned
+    course = Course(chart, section, shot.pinned, run.t, shot.rtol, limits.extinction_threshold)
+    tangents, recovery = _tangents_needed(chart.system, shot, slope)
     quota = 2 * run.window_steps * (limits.rtol / shot.rtol) ** 0.2 + SPARE_STEPS
     quota = jnp.minimum(quota, limits.max_steps - run.steps)
     trace, _ = follow(
@@ -103,7 +101,28 @@ def take_loop(
         start_trace(course, at, tangents, shot.h),
         lambda trace, _: (trace.steps < quota) & ~has_returned(trace, run),
     )
-    return course, trace
+    end, tangents = trace.columns[:, :1], linalg.multiply(trace.columns[:, 1:], recovery)
+    return course, trace._replace(columns=jnp.concatenate([end, tangents], axis=1))
+
+
+def _tangents_needed(system: System, shot: Shot, slope: Vector) -> tuple[Matrix, Matrix]:
+    """The tangents to follow, and the matrix that turns them into one for each state.
+
+    A shift along the flow stays along the flow, so the fastest state needs none of its own.
+    """
+    each = linalg.identity(system.size) * ~shot.pinned
+    if system.forced or system.size == 1:
+        return each, linalg.identity(system.size)
+    slope = jnp.where(shot.pinned, 0, slope)
+    fastest, state = jnp.argmax(jnp.abs(slope), axis=0), jnp.arange(system.size)[:, None]
+    across = project(each, slope, jnp.where(state == fastest, slope, 0))
+    before = state[:-1] < fastest
+    return once(
+        (
+            jnp.where(before, each[:, :-1], each[:, 1:]),
+            jnp.where(before[:, None], across[:-1], across[1:]),
+        )
+    )
 
 
 def read_loop(course: Course, trace: Trace, shot: Shot) -> Loop:

@@ -16,11 +16,13 @@ class Stage(IntEnum):
     """The kernel that a run needs next."""
 
     SETTLE = 0
-    SHOOT = 1
-    SURVEY = 2
-    SHOOT_STIFF = 3
-    SURVEY_STIFF = 4
-    DONE = 5
+    SHOOT_PLAIN = 1
+    SHOOT = 2
+    SURVEY = 3
+    SURVEY_PLAIN = 4
+    SHOOT_STIFF = 5
+    SURVEY_STIFF = 6
+    DONE = 7
 
 
 class Method(IntEnum):
@@ -97,6 +99,11 @@ def give_up(run: Run, where: Flag, reason: Reason | Number) -> Run:
     return conclude(run, where, Dynamics.UNKNOWN, reason=code(reason))
 
 
-def stage_for(run: Run, explicit: Stage) -> Number:
-    """SHOOT or SURVEY, or its twin for a stiff run."""
-    return jnp.where(run.method == Method.STIFF, explicit + 2.0, float(explicit))
+def shooting_stage(run: Run, plain: Flag) -> Number:
+    explicit = jnp.where(plain, code(Stage.SHOOT_PLAIN), code(Stage.SHOOT))
+    return jnp.where(run.method == Method.STIFF, code(Stage.SHOOT_STIFF), explicit)
+
+
+def surveying_stage(run: Run, plain: Flag | bool = False) -> Number:
+    explicit = jnp.where(plain, code(Stage.SURVEY_PLAIN), code(Stage.SURVEY))
+    return jnp.where(run.method == Method.STIFF, code(Stage.SURVEY_STIFF), explicit)

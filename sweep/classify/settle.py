@@ -7,7 +7,8 @@ import jax.numpy as jnp
 from jaxtyping import Array
 
 from sweep.classify.equilibrium import check_equilibrium
-from sweep.classify.records import Cell, Limits, Run, Stage, conclude, give_up
+from sweep.classify.plain import suits_plain_steps
+from sweep.classify.records import Cell, Limits, Run, Stage, conclude, give_up, shooting_stage
 from sweep.classify.system import System
 from sweep.classify.unbounded import ceiling
 from sweep.integrate.lanes import TINY, Flag, Number, Vector, choose, every, largest, some, total
@@ -141,7 +142,8 @@ def _advance(
         & (swing > PERSISTENT_SWING * (run.high - run.low))
     )
     try_cycle = oscillates & (run.steps > 0) & (run.steps >= run.next_attempt)
-    after_check = jnp.where(try_cycle, float(Stage.SHOOT), float(Stage.SETTLE))
+    shooting = shooting_stage(run, suits_plain_steps(system, limits, moved))
+    after_check = jnp.where(try_cycle, shooting, float(Stage.SETTLE))
     run = choose(crossed, run, moved)._replace(
         steps=run.steps + quota,
         window_steps=quota,

@@ -3,9 +3,11 @@
 from functools import partial
 
 from sweep.classify.aperiodic import Streak
+from sweep.classify.chart import Chart, ChartMaker
 from sweep.classify.cycle import shoot
 from sweep.classify.heteroclinic import Troughs
 from sweep.classify.loop import Shot
+from sweep.classify.plain import PlainChart
 from sweep.classify.records import Cell, Position, Run, Stage
 from sweep.classify.settle import settle
 from sweep.classify.survey import survey
@@ -15,13 +17,20 @@ from sweep.integrate.pool import Kernel
 
 
 def kernels_of(system: System, precision: str) -> dict[Stage, Kernel]:
-    shooting, surveying = (Run, Position, Shot), (Run, Position, History, Troughs, Streak)
+    def shooting(chart_of: ChartMaker) -> Kernel:
+        return Kernel(partial(shoot, system, chart_of), (Cell,), (Run, Position, Shot))
+
+    def surveying(chart_of: ChartMaker) -> Kernel:
+        records = Run, Position, History, Troughs, Streak
+        return Kernel(partial(survey, system, chart_of), (Cell,), records)
+
+    single, stiff = precision == "float32" and not system.forced, partial(Chart.of, stiff=True)
     return {
-        Stage.SETTLE: Kernel(
-            partial(settle, system, precision == "float32" and not system.forced), (Cell,), (Run,)
-        ),
-        Stage.SHOOT: Kernel(partial(shoot, system, False), (Cell,), shooting),
-        Stage.SURVEY: Kernel(partial(survey, system, False), (Cell,), surveying),
-        Stage.SHOOT_STIFF: Kernel(partial(shoot, system, True), (Cell,), shooting),
-        Stage.SURVEY_STIFF: Kernel(partial(survey, system, True), (Cell,), surveying),
+        Stage.SETTLE: Kernel(partial(settle, system, single), (Cell,), (Run,)),
+        Stage.SHOOT_PLAIN: shooting(PlainChart.of),
+        Stage.SHOOT: shooting(Chart.of),
+        Stage.SURVEY: surveying(Chart.of),
+        Stage.SURVEY_PLAIN: surveying(PlainChart.of),
+        Stage.SHOOT_STIFF: shooting(stiff),
+        Stage.SURVEY_STIFF: surveying(stiff),
     }

@@ -2,10 +2,19 @@
 
 import jax.numpy as jnp
 
-from sweep.classify.aperiodic import FALLING, SAME_MEAN, STRETCHED, Streak, is_chaotic, is_torus
-from sweep.classify.chart import RARE, SCARCE, Chart
+from sweep.classify.aperiodic import (
+    FALLING,
+    SAME_MEAN,
+    STREAK,
+    STRETCHED,
+    Streak,
+    is_chaotic,
+    is_torus,
+)
+from sweep.classify.chart import RARE, SCARCE, Chart, ChartMaker
 from sweep.classify.follow import Trace, tangent_size
 from sweep.classify.heteroclinic import Troughs
+from sweep.classify.plain import suits_plain_steps
 from sweep.classify.records import (
     Cell,
     Limits,
@@ -16,7 +25,8 @@ from sweep.classify.records import (
     code,
     conclude,
     give_up,
-    stage_for,
+    shooting_stage,
+    surveying_stage,
 )
 from sweep.classify.system import System
 from sweep.classify.unbounded import BEYOND_ANY_SCALE
@@ -31,6 +41,7 @@ from sweep.classify.window import (
 )
 from sweep.integrate.lanes import (
     TINY,
+    Flag,
     Mask,
     Number,
     Vector,
@@ -52,7 +63,7 @@ STALL_TIME = 1e-13  # of the time run
 
 def survey(
     system: System,
-    stiff: bool,
+    chart_of: ChartMaker,
     limits: Limits,
     cell: Cell,
     run: Run,
@@ -61,11 +72,9 @@ def survey(
     troughs: Troughs,
     streak: Streak,
 ) -> tuple[Run, Position, History, Troughs, Streak]:
-    chart = Chart.of(system, cell.parameters, run)
+    chart = chart_of(system, cell.parameters, run)
     start = chart.locate(run, stored)
-    course, trace, troughs = take_window(
-        chart, stiff, limits, cell, run, start, history, troughs, streak
-    )
+    course, trace, troughs = take_window(chart, limits, cell, run, start, history, troughs, streak)
     end, slope, population = trace.position, trace.slopes[:, 0], system.population
     growth = trace.growth + jnp.log(tangent_size(trace) + TINY)
     span = trace.high - trace.low
@@ -84,6 +93,7 @@ def survey(
         | ((drift <= SAME_MEAN * jnp.minimum(1, span) + AT_REST) & (falls < 2))
         & (~population | (trace.high > RARE))
     ) & every(end.pinned == start.pinned)
+    stationary &= chart.covers(trace.low)
 
     def densities(y: Vector) -> Vector:
         return chart.densities(end._replace(y=y))
@@ -106,9 +116,10 @@ def survey(
             jnp.exp(jnp.minimum(trace.high - history.high, 0)),
             1,
         ),
-        method=jnp.where(stiff | is_stiff(trace), float(Method.STIFF), float(Method.CAREFUL)),
+        method=jnp.where(chart.stiff | is_stiff(trace), float(Method.STIFF), float(Method.CAREFUL)),
     )
-    run = _choose_next_stage(system, run, trace, growth)
+    plain = suits_plain_steps(system, limits, run) & ~some(end.grounded)
+    run = _choose_next_stage(system, run, trace, growth, plain, streak)
 
     shift = course.section.weight * jnp.maximum(
         jnp.abs(trace.low - history.low), jnp.abs(trace.high - history.high)
@@ -154,7 +165,9 @@ def _conclude_heteroclinic(
     )
 
 
-def _choose_next_stage(system: System, run: Run, trace: Trace, growth: Number) -> Run:
+def _choose_next_stage(
+    system: System, run: Run, trace: Trace, growth: Number, plain: Flag, streak: Streak
+) -> Run:
     returns = trace.returns
     closest = returns.best_distance / trace.reach
     promising = (closest < WORTH_SHOOTING) & (returns.best_count <= MOST_GUESSED_LOOPS)
@@ -163,7 +176,9 @@ def _choose_next_stage(system: System, run: Run, trace: Trace, growth: Number) -
         nearly_closed & ((growth < STRETCHED) | system.switching)
     )
     try_cycle &= run.steps >= run.next_attempt
-    onward = jnp.where(try_cycle, stage_for(run, Stage.SHOOT), stage_for(run, Stage.SURVEY))
+    # Only a run that promises to be long is worth compiling another kernel for.
+    next_window = surveying_stage(run, plain & (streak.windows >= STREAK))
+    onward = jnp.where(try_cycle, shooting_stage(run, plain), next_window)
     run = run._replace(
         period=jnp.where(returns.best_count > 1, returns.best_after, 0),
         window_steps=trace.steps * jnp.minimum(1, 2 * returns.best_count / (returns.number + TINY)),

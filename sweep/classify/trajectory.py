@@ -85,11 +85,11 @@ class Tracer:
 def _course(
     system: System, stiff: bool, limits: Limits, parameters: ArrayLike, scale: ArrayLike
 ) -> Course:
-    chart = Chart(system, jnp.asarray(parameters), jnp.asarray(scale))
+    chart = Chart(system, jnp.asarray(parameters), jnp.asarray(scale), stiff)
     nothing, zero = jnp.zeros_like(chart.scale), jnp.zeros(1)
     nowhere = Section(nothing, nothing, nothing)
     rtol, threshold = zero + limits.rtol, limits.extinction_threshold
-    return Course(chart, stiff, nowhere, nothing > 0, zero, rtol, threshold)
+    return Course(chart, nowhere, nothing > 0, zero, rtol, threshold)
 
 
 @partial(jax.jit, static_argnums=(0, 1))

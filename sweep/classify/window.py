@@ -50,7 +50,6 @@ class History(NamedTuple):
 
 def take_window(
     chart: Chart,
-    stiff: bool,
     limits: Limits,
     cell: Cell,
     run: Run,
@@ -65,7 +64,7 @@ def take_window(
     slope = chart.slope(run.t, start)
     section = Section.through(start.y, slope, weight, start.y)
     rtol = jnp.broadcast_to(tolerance(system, limits), run.t.shape)
-    course = Course(chart, stiff, section, ignored, run.t, rtol, limits.extinction_threshold)
+    course = Course(chart, section, ignored, run.t, rtol, limits.extinction_threshold)
     seed = SEED * jnp.cos(1.0 + jnp.arange(system.size))[:, None]
     tangent = jnp.where(ignored, 0, history.tangent + seed)
     tangent /= largest(jnp.abs(tangent)) + TINY
@@ -84,6 +83,7 @@ def take_window(
             (trace.steps < quota)
             & (count_loops(course, trace) < loops_left)
             & ~notes[1]
+            & chart.covers(trace.low)
             & (trace.elapsed < LONGEST_WINDOW * (run.t + run.h))
         )
 

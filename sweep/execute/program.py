@@ -46,7 +46,7 @@ class Program:
         if stage not in self._functions:
             if stage == Stage.SETTLE and self._locks[stage].locked():
                 # Rather than wait for another thread, compile what most sweeps need next.
-                self._ensure(Stage.SHOOT)
+                self._ensure(Stage.SHOOT_PLAIN)
             self._ensure(stage)
         return self._functions[stage]
 

@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from sweep.integrate.lanes import TINY, Matrix, Number, Vector, largest, total
+from sweep.integrate.lanes import TINY, Matrix, Number, Vector, largest, once, total
 
 SQUARINGS = 46  # follows the flow for 2**46 short steps: growth rates to about 1e-12 of the norm
 SHORT_STEP = 1 / 32  # with TAYLOR_TERMS, gives the exponential to rounding error
@@ -45,25 +45,35 @@ def norm(matrix: Matrix) -> Number:
 def solve(matrix: Matrix, right: Matrix) -> Matrix:
     """Gauss-Jordan elimination with partial pivoting. A singular lane gives non-finite values."""
     size = len(matrix)
-    row_number = jnp.arange(size)[:, None, None]
+    row_number = jnp.arange(size, dtype=float)[:, None]
 
     def eliminate(k: Array | int, rows: Matrix) -> Matrix:
-        current = rows[k]
-        height = jnp.where(row_number[:, 0] >= k, jnp.abs(rows[:, k]), -1)
-        pivot, source, best = rows[0], jnp.zeros(height.shape[1:], int), height[0]
+        column, current = once((rows[:, k], rows[k]))
+        height = jnp.where(row_number >= k, jnp.abs(column), -1)
+        source, best = jnp.zeros_like(height[0]), height[0]
         for candidate in range(1, size):
             better = height[candidate] > best
-            pivot = jnp.where(better, rows[candidate], pivot)
             source = jnp.where(better, candidate, source)
-            best = jnp.maximum(best, height[candidate])
-        pivot = pivot / pivot[k]
-        rows = jnp.where(row_number == source, current, rows)
-        return jnp.where(row_number == k, pivot, rows - rows[:, k][:, None] * pivot)
+            best = jnp.where(better, height[candidate], best)
+        source = once(source)
+        pivot = once(_row(rows, source) * once(1 / _row(column, source)))
+        swapped = row_number == source
+        factor = once(jnp.where(swapped, column[k], column))[:, None]
+        reduced = jnp.where(swapped[:, None], current, rows) - factor * pivot
+        return jnp.where(row_number[:, None] == k, pivot, reduced)
 
     rows = jnp.concatenate(
         [matrix, jnp.broadcast_to(right, (*right.shape[:2], matrix.shape[2]))], axis=1
     )
     return jax.lax.fori_loop(0, size, eliminate, rows)[:, size:]
+
+
+def _row(rows: Array, index: Number) -> Array:
+    """Row `index` in each lane. A gather would not vectorise."""
+    chosen = rows[0]
+    for candidate in range(1, len(rows)):
+        chosen = jnp.where(index == candidate, rows[candidate], chosen)
+    return chosen
 
 
 def log_spectral_radius(matrix: Matrix) -> Number:
@@ -96,10 +106,10 @@ def _square_repeatedly(matrix: Matrix, start: Vector | None) -> tuple[Number, Ve
     def square(_: Array, carry: tuple) -> tuple:
         mantissa, exponent, envelope = carry
         if start is not None:
-            reached = jnp.abs(apply(mantissa, start)) * _power_of_two(exponent)
+            reached = jnp.abs(apply(mantissa, start)) * once(_power_of_two(exponent))
             envelope = jnp.maximum(envelope, reached)
-        shift = _binary_exponent(norm(mantissa))
-        mantissa = mantissa * _power_of_two(-shift)
+        shift = once(_binary_exponent(norm(mantissa)))
+        mantissa = once(mantissa * once(_power_of_two(-shift)))
         return multiply(mantissa, mantissa), 2 * (exponent + shift), envelope
 
     initial = matrix, jnp.zeros(matrix.shape[2:]), None if start is None else jnp.abs(start)

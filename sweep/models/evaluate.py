@@ -37,7 +37,11 @@ _OPERATORS: dict[str, Callable[..., Value]] = {
     "==": operator.eq,
     "!=": operator.ne,
 }
-_ARRAY_FUNCTIONS: dict[str, Callable[..., Value]] = {"^": powers.power, "sqrt": powers.sqrt}
+_ARRAY_FUNCTIONS: dict[str, Callable[..., Value]] = {
+    "^": powers.power,
+    "sqrt": powers.sqrt,
+    "reciprocal": powers.reciprocal,
+}
 _NUMPY_NAMES = {"^": "power", "min": "minimum", "max": "maximum"}
 _WHOLE_NUMBER_OPERATORS = ("+", "-", "*", "neg", "min", "max", "abs")
 
@@ -92,7 +96,7 @@ class Evaluator:
             return self._choose(arguments[0], *values)
         if name == "/" and self._scope.uses_state(arguments[0]):
             # Division is most of a step's cost. XLA shares reciprocals, and hoists a parameter's.
-            return values[0] * _apply("/", 1.0, values[1])
+            return values[0] * _apply("reciprocal", values[1])
         if name in ("min", "max"):
             return reduce(lambda first, second: _apply(name, first, second), values)
         return _apply(name, *values)

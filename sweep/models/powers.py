@@ -55,3 +55,15 @@ def _real_power_jvp(primals: tuple[Array, Array], tangents: tuple[Any, Any]) -> 
 
 
 _real_power.defjvp(_real_power_jvp, symbolic_zeros=True)
+
+
+@jax.custom_jvp
+def reciprocal(value: Array) -> Array:
+    return 1 / value
+
+
+@reciprocal.defjvp
+def _reciprocal_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    """JAX's own rule divides a second time, for each tangent."""
+    result = reciprocal(*primals)
+    return result, -tangents[0] * result * result
