@@ -57,6 +57,7 @@ CONVERGED = 200  # times rtol: the Newton step at which the loop's own measures 
 MOST_MAGNIFIED = 10  # a trough magnifies that step by its depth; beyond this, noise is larger
 ALL_BUT = 100  # times that step: close enough that only noise can hold Newton back
 QUICK_LOOPS = 2  # which it needs from there, at most
+QUIETER = 0.1  # the factor on the tolerance for each loop beyond those
 TRUST = 0.35  # of the loop's radius: the longest step. A Hopf normal form asks for 1/3
 WEAK = 0.03  # log multiplier below which the tolerance tightens in step, as errors grow by 1/that
 MOST_TIGHTENING = 1e-5  # of rtol; a neutral cycle is judged at this
@@ -115,10 +116,12 @@ def shoot(
     findings = _weigh(system, limits, run, shot, trace, loop, supposed_lost)
 
     run = run._replace(steps=run.steps + trace.steps)
-    onward = jnp.where(run.method == Method.FAST, Stage.SETTLE, surveying_stage(run))
+    plain = run.stage == Stage.SHOOT_PLAIN
+    onward = jnp.where(run.method == Method.FAST, Stage.SETTLE, surveying_stage(run, plain))
     abandoned = run._replace(stage=onward, shots=code(0), next_attempt=BACK_OFF * run.steps)
-    earliest = jnp.where(trace.elapsed < run.period, 0, run.period)
-    again = shooting_stage(run, (run.stage == Stage.SHOOT_PLAIN) & ~some(findings.next_shot.pinned))
+    # A loop that closed early has found a shorter cycle, which may still return more than once.
+    earliest = jnp.where(trace.elapsed < run.period, trace.returns.best_after, run.period)
+    again = shooting_stage(run, plain & ~some(findings.next_shot.pinned))
     continued = run._replace(stage=again, shots=run.shots + 1, period=earliest)
     result = choose(findings.go_on, continued, abandoned)
 
@@ -200,7 +203,7 @@ def _weigh(
     # Next to a stable cycle, steps that do not shrink are the solver's noise.
     all_but = stable & (largest(jnp.abs(step)) < ALL_BUT * precision.step)
     noisy = all_but & ~slow & (run.shots >= QUICK_LOOPS)
-    enough = jnp.minimum(jnp.where(noisy, 0.1, 1) * shot.rtol, ROUGHLY * precision.needed)
+    enough = jnp.minimum(jnp.where(noisy, QUIETER, 1) * shot.rtol, ROUGHLY * precision.needed)
     next_shot = shot._replace(
         y=jnp.where(pinned | newly_lost | ~stepping, loop.end, moved),
         pinned=pinned | newly_lost,

@@ -11,9 +11,11 @@ from sweep.integrate.lanes import Averages, Flag, Mask, Number, Parameters, Vect
 from sweep.labels import Dynamics, Reason
 from sweep.settings import Settings
 
+LONG_RUN = 8192  # steps; a shorter run is not worth compiling the plain survey for
+
 
 class Stage(IntEnum):
-    """The kernel that a run needs next."""
+    """The kernel that a run needs next. A `PLAIN` one gathers the same evidence, more cheaply."""
 
     SETTLE = 0
     SHOOT_PLAIN = 1
@@ -104,6 +106,7 @@ def shooting_stage(run: Run, plain: Flag) -> Number:
     return jnp.where(run.method == Method.STIFF, code(Stage.SHOOT_STIFF), explicit)
 
 
-def surveying_stage(run: Run, plain: Flag | bool = False) -> Number:
+def surveying_stage(run: Run, plain: Flag) -> Number:
+    plain &= run.steps >= LONG_RUN
     explicit = jnp.where(plain, code(Stage.SURVEY_PLAIN), code(Stage.SURVEY))
     return jnp.where(run.method == Method.STIFF, code(Stage.SURVEY_STIFF), explicit)

@@ -5,7 +5,6 @@ import jax.numpy as jnp
 from sweep.classify.aperiodic import (
     FALLING,
     SAME_MEAN,
-    STREAK,
     STRETCHED,
     Streak,
     is_chaotic,
@@ -119,7 +118,7 @@ def survey(
         method=jnp.where(chart.stiff | is_stiff(trace), float(Method.STIFF), float(Method.CAREFUL)),
     )
     plain = suits_plain_steps(system, limits, run) & ~some(end.grounded)
-    run = _choose_next_stage(system, run, trace, growth, plain, streak)
+    run = _choose_next_stage(system, run, trace, growth, plain)
 
     shift = course.section.weight * jnp.maximum(
         jnp.abs(trace.low - history.low), jnp.abs(trace.high - history.high)
@@ -165,9 +164,7 @@ def _conclude_heteroclinic(
     )
 
 
-def _choose_next_stage(
-    system: System, run: Run, trace: Trace, growth: Number, plain: Flag, streak: Streak
-) -> Run:
+def _choose_next_stage(system: System, run: Run, trace: Trace, growth: Number, plain: Flag) -> Run:
     returns = trace.returns
     closest = returns.best_distance / trace.reach
     promising = (closest < WORTH_SHOOTING) & (returns.best_count <= MOST_GUESSED_LOOPS)
@@ -176,9 +173,7 @@ def _choose_next_stage(
         nearly_closed & ((growth < STRETCHED) | system.switching)
     )
     try_cycle &= run.steps >= run.next_attempt
-    # Only a run that promises to be long is worth compiling another kernel for.
-    next_window = surveying_stage(run, plain & (streak.windows >= STREAK))
-    onward = jnp.where(try_cycle, shooting_stage(run, plain), next_window)
+    onward = jnp.where(try_cycle, shooting_stage(run, plain), surveying_stage(run, plain))
     run = run._replace(
         period=jnp.where(returns.best_count > 1, returns.best_after, 0),
         window_steps=trace.steps * jnp.minimum(1, 2 * returns.best_count / (returns.number + TINY)),

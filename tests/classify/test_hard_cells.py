@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import sweep
 from sweep.bench.exact import headline_axes, headline_regime
-from tests.cells import SINGULAR, cell
+from tests.cells import SINGULAR, cell, scipy_tail
 
 RM = "rosenzweig_macarthur"
 
@@ -22,6 +22,31 @@ def test_a_small_cycle_is_measured():
     result = cell(RM, K=3.01)
     measures = result.period, result.minimum[0], result.maximum[0]
     assert measures == pytest.approx((10.903966, 0.8651517, 1.148177), rel=1e-4)
+
+
+@settings(max_examples=20)
+@given(K=st.floats(3.001, 12), m=st.floats(0.5, 1))
+def test_plain_and_log_densities_measure_the_same_cycle(K, m):
+    """A threshold takes every loop in log densities, even one that is never reached."""
+    plain, log = (cell(RM, K=K, m=m, settings={"extinction_threshold": x}) for x in (None, 1e-200))
+    assert plain.regime == log.regime == "cycle"
+    for measure in ("period", "minimum", "maximum", "mean"):
+        np.testing.assert_allclose(getattr(plain, measure), getattr(log, measure), rtol=3e-4)
+
+
+@pytest.mark.parametrize("K", [3.01, 4, 7])
+def test_a_planar_cycles_exponent_is_the_mean_of_the_jacobians_trace(K):
+    """Liouville's formula, along SciPy's run."""
+
+    def field(t, state):
+        N, P, _ = state
+        trace = 1 - 2 * N / K - P / (1 + N) ** 2 + 2 * N / (1 + N) - 1
+        return N * (1 - N / K) - N * P / (1 + N), P * (2 * N / (1 + N) - 1), trace
+
+    result = cell(RM, K=K)
+    end = 1e3 + 20 / -result.exponent
+    _, (*_, integral) = scipy_tail(field, (1, 1, 0), end, result.period)
+    assert result.exponent == pytest.approx((integral[-1] - integral[0]) / result.period, rel=2e-3)
 
 
 def test_a_cycle_is_reached_from_inside_and_a_predator_from_rarity():

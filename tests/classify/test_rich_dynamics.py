@@ -12,6 +12,14 @@ def test_a_doubled_cycle_has_its_full_period():
     assert result.period == pytest.approx(122.774027, rel=1e-4)
 
 
+def test_a_cycle_of_two_loops_is_found_from_a_guess_of_four():
+    """Just short of its next doubling, the run first closes after four loops."""
+    settings = {"rtol": 1e-11, "max_steps": 200_000}
+    result = cell("hastings_powell", b1=2.4680851064, d2=0.009893617, settings=settings)
+    assert result.regime == "cycle"
+    assert result.period == pytest.approx(142.15368, rel=1e-6)  # SciPy's DOP853 at rtol 1e-12
+
+
 def test_chaos():
     result = cell("hastings_powell", b1=3)
     assert result.regime == "chaos"
