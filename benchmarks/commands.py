@@ -18,7 +18,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.peers import PEERS
+from benchmarks.peers import PEERS, peers_named
 from benchmarks.workloads import WORKLOADS
 from sweep.bench.exact import headline_axes
 from sweep.tables import markdown
@@ -82,8 +82,7 @@ def main():
         "sweep run --no-plot": lambda side, out: [*sweep_command(side, out), "--no-plot"],
         "sweep run": sweep_command,
     }
-    wanted = tuple(filter(None, options.peers.split(",")))
-    methods |= {name: peer(name) for name in PEERS if name.lower().startswith(wanted)}
+    methods |= {name: peer(name) for name in peers_named(options.peers)}
     rows = []
     for name, command in methods.items():
         row, last = {"Command": name}, None

@@ -8,17 +8,20 @@ alternate between the methods, and the best of each counts.
 """
 
 import argparse
+import itertools
 import os
 import platform
 import tempfile
 import time
+from functools import cache, partial
 from importlib.metadata import version
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 import sweep
-from benchmarks.peers import PEERS, VMAP_BATCH
+from benchmarks.peers import PEERS, VMAP_BATCH, peers_named
 from benchmarks.thresholds import label_tails, regime_of
 from benchmarks.validate import references
 from benchmarks.workloads import WORKLOADS
@@ -33,6 +36,12 @@ SAMPLE = {"vmap(diffeqsolve)": 4096, "heyoka, batch mode": 16384, "Numba Tsit5":
 SCIPY_SAMPLE = 128  # cells times thousands of time units
 CHECKED = VMAP_BATCH  # cells labelled by a long SciPy run, where algebra gives no answer
 ALL_ALIVE = {"equilibrium": 3, "cycle": 4, "chaos": 7}
+
+
+class Timing(NamedTuple):
+    labels: np.ndarray
+    seconds: float
+    cells: int
 
 
 def timed(action, *arguments, **options):
@@ -66,6 +75,60 @@ def wrong_labels(labels, truth):
     return f"{wrong:,} of {known.sum():,}" + (f" ({wrong / known.sum():.1%})" if wrong else "")
 
 
+def time_engine(workload, axes, order, threads):
+    with tempfile.TemporaryDirectory() as folder:
+        result, seconds = timed(
+            sweep.run, workload.experiment, axes, store=folder, threads=threads, progress=False
+        )
+        return Timing(result["regime"].values.ravel()[order], seconds, len(order))
+
+
+def neighbouring_cells(grid, count):
+    """Evenly spread runs of neighbours, so that a batch is as alike as in a whole map."""
+    length = VMAP_BATCH if count >= 2 * VMAP_BATCH else 1
+    runs = np.arange(len(grid) - len(grid) % length).reshape(-1, length)
+    wanted = count // length
+    spread = ((np.arange(wanted) + 0.5) / wanted * len(runs)).astype(int)
+    return grid[runs[np.minimum(spread + np.arange(wanted) % 4, len(runs) - 1)].ravel()]
+
+
+def peer_timer(build, workload, horizon, cells, checked):
+    """A function that times the peer on `cells`. Its first call compiles, and labels `checked`."""
+    solver = cache(partial(build, workload, horizon))
+    labels = cache(lambda: label_tails(solver()(checked), workload.predators))
+
+    def time_peer():
+        _, seconds = timed(lambda: solver()(cells))
+        return Timing(labels(), seconds, len(cells))
+
+    return time_peer
+
+
+def sample_size(peer, horizon):
+    least = 2 * VMAP_BATCH if peer in SAMPLE else 2 * available_cores()
+    return max(SAMPLE.get(peer, SCIPY_SAMPLE) * 1000 // int(horizon), least)
+
+
+def table(methods, rounds, truth):
+    first = {name: method() for name, method in methods.items()}
+    later = [{name: method().seconds for name, method in methods.items()} for _ in range(rounds)]
+    best = {name: min(times[name] for times in later) for name in methods}
+    speed = {name: first[name].cells / best[name] for name in methods}
+    return markdown(
+        [
+            {
+                "Method": name,
+                "Cells/s": f"{speed[name]:,.0f}" if speed[name] > 10 else f"{speed[name]:.1f}",
+                "sweep is faster by": f"{speed['sweep'] / speed[name]:,.2f}×",
+                "Wrong labels": wrong_labels(labels, truth[: len(labels)]),
+                "Undecided": f"{(labels >= sweep.Regime.UNDECIDED).mean():.4%}",
+                "Compiling (s)": f"{max(seconds - best[name], 0):.1f}",
+            }
+            for name, (labels, seconds, _) in first.items()
+        ]
+    )
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("workload", nargs="?", default="headline", choices=WORKLOADS)
@@ -85,67 +148,20 @@ def main():
     grid = np.stack(np.meshgrid(*axes.values(), indexing="ij"), axis=-1).reshape(-1, 2)
     order = np.random.default_rng(0).permutation(len(grid))
     truth = true_regimes(options.workload, experiment.model, axes, grid[order], options.keep)
+    checkable = grid[order[: np.flatnonzero(truth)[-1] + 1]]
 
-    def engine(threads):
-        with tempfile.TemporaryDirectory() as folder:
-            result, seconds = timed(
-                sweep.run, workload.experiment, axes, store=folder, threads=threads, progress=False
-            )
-            return result["regime"].values.ravel()[order], seconds, len(grid)
-
-    def peer(build, horizon, count):
-        # Timed on evenly spread runs of neighbours, so that a batch is as alike as in a whole map.
-        length = VMAP_BATCH if count >= 2 * VMAP_BATCH else 1
-        runs = np.arange(len(grid) - len(grid) % length).reshape(-1, length)
-        wanted = count // length
-        spread = ((np.arange(wanted) + 0.5) / wanted * len(runs)).astype(int)
-        cells = grid[runs[np.minimum(spread + np.arange(wanted) % 4, len(runs) - 1)].ravel()]
-        solve = labels = None
-
-        def once():
-            nonlocal solve, labels
-            started = time.perf_counter()
-            solve = solve or build(workload, horizon)
-            solve(cells)
-            seconds = time.perf_counter() - started
-            if labels is None:
-                checked = grid[order[: min(count, np.flatnonzero(truth)[-1] + 1)]]
-                labels = label_tails(solve(checked), workload.predators)
-            return labels, seconds, len(cells)
-
-        return once
-
-    methods = {"sweep": lambda: engine(None)}
+    methods = {"sweep": partial(time_engine, workload, axes, order, None)}
     if options.workload == "headline":
-        methods["sweep, one thread"] = lambda: engine(1)
-    for name, build in PEERS.items():
-        for horizon in (
-            workload.horizons if name.lower().startswith((*options.peers.split(","),)) else ()
-        ):
-            count = max(SAMPLE.get(name, SCIPY_SAMPLE) * 1000 // int(horizon), 1)
-            count = max(count, 2 * VMAP_BATCH if name in SAMPLE else 2 * available_cores())
-            methods[f"{name}, T = {horizon:,.0f}"] = peer(build, horizon, min(count, len(grid)))
+        methods["sweep, one thread"] = partial(time_engine, workload, axes, order, 1)
+    for name, horizon in itertools.product(peers_named(options.peers), workload.horizons):
+        count = min(sample_size(name, horizon), len(grid))
+        methods[f"{name}, T = {horizon:,.0f}"] = peer_timer(
+            PEERS[name], workload, horizon, neighbouring_cells(grid, count), checkable[:count]
+        )
 
-    first = {name: method() for name, method in methods.items()}
-    rounds = [
-        {name: method()[1] for name, method in methods.items()} for _ in range(options.rounds)
-    ]
-    best = {name: min(times[name] for times in rounds) for name in methods}
-    speed = {name: first[name][2] / best[name] for name in methods}
     print(f"{options.workload}, {' x '.join(str(len(values)) for values in axes.values())} cells;")
     print(f"Python {platform.python_version()}, JAX {version('jax')}, {available_cores()} cores\n")
-    rows = [
-        {
-            "Method": name,
-            "Cells/s": f"{speed[name]:,.0f}" if speed[name] > 10 else f"{speed[name]:.1f}",
-            "sweep is faster by": f"{speed['sweep'] / speed[name]:,.2f}×",
-            "Wrong labels": wrong_labels(labels, truth[: len(labels)]),
-            "Undecided": f"{(labels >= sweep.Regime.UNDECIDED).mean():.4%}",
-            "Compiling (s)": f"{max(seconds - best[name], 0):.1f}",
-        }
-        for name, (labels, seconds, _) in first.items()
-    ]
-    print(markdown(rows))
+    print(table(methods, options.rounds, truth))
 
 
 if __name__ == "__main__":

@@ -4,6 +4,7 @@ Each peer is built for a workload and a horizon. It maps cells, shaped (cell, 2)
 their runs, shaped (cell, sample, state).
 """
 
+import atexit
 import copy
 import multiprocessing
 import queue
@@ -39,6 +40,7 @@ def _one_odeint(workload, times, cell):
 
 def scipy_loop(workload, horizon):
     pool = ProcessPoolExecutor(available_cores(), multiprocessing.get_context("spawn"))
+    atexit.register(pool.shutdown)
     task = partial(_one_odeint, workload, tail_times(workload, horizon))
     return lambda cells: np.array(list(pool.map(task, cells)))
 
@@ -149,3 +151,9 @@ PEERS = {
     "Numba Tsit5": numba_tsit5,
     "SciPy odeint": scipy_loop,
 }
+
+
+def peers_named(prefixes):
+    """The peers whose names begin with one of these, separated by commas."""
+    wanted = tuple(filter(None, prefixes.split(",")))
+    return [name for name in PEERS if name.lower().startswith(wanted)]

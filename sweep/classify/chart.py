@@ -48,6 +48,7 @@ AIRBORNE = -5.0  # log density at which GROUND no longer matters, and the flag i
 # Factors on rare densities, to see if a per-capita loss diverges. The last leaves only inflow.
 THINNINGS = 1.0, 1e-4, 1e-8, 1e-60
 DIVERGING = 1.2  # the growth of the loss that shows it; catches powers of density up to 0.98
+SMALL_CHANGE = 1e-5  # in log density, below which a series beats a difference of exponentials
 INFLOW = 1e30  # a per-capita rate that no pinned population has without immigrants
 
 ErrorRatio = Callable[[Matrix, Matrix], Number]  # see `attempt_step`
@@ -147,7 +148,7 @@ class Chart(NamedTuple):
         y0, y1 = columns[:, 0], trial.y[:, 0]
         # The mean is exact for exponential growth, however long the step.
         bulge, change = h * (slopes[:, 0] - trial.slope[:, 0]) / 12, jnp.abs(y1 - y0)
-        share = jnp.where(change > 1e-5, (1 - jnp.exp(-change)) / change, 1 - change / 2)
+        share = jnp.where(change > SMALL_CHANGE, (1 - jnp.exp(-change)) / change, 1 - change / 2)
         exponential = jnp.exp(jnp.maximum(y0, y1)) * share * (1 + jnp.clip(bulge, -1, 1))
         return trial, jnp.where(self.system.population, exponential, (y0 + y1) / 2 + bulge)
 
@@ -159,7 +160,7 @@ class Chart(NamedTuple):
         rates = self.system.rates(t, probes, self.parameters)
         return jnp.maximum(rates[:, 0] - rates[:, 1], 0) / ground
 
-    def _shown(self, y: Vector, flags: "_Flags") -> tuple[Vector, Vector]:
+    def _shown(self, y: Vector, flags: _Flags) -> tuple[Vector, Vector]:
         """The values that the equations are given, and their derivatives with respect to y."""
         population, pinned = self.system.population, flags.pinned > 0
         together, by_block, singly = RAREST_SHOWN

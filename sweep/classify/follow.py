@@ -30,6 +30,9 @@ from sweep.integrate.stepping import hermite
 STEPS_BETWEEN_UPKEEP = 8  # tangents cannot lose their accuracy to rescaling in so few steps
 TANGENT_SLACK = 1000  # tangents only steer Newton and give exponents, so they need fewer digits
 DEEP_SLACK = 100.0  # log density beyond which the error allowed grows with the depth
+LONG_DEAD = (
+    200.0  # log of a squared tangent's shrinkage, at which its weight stops short of overflow
+)
 LANDED = 0.5  # steps, times sqrt(rtol): an overshoot that a linear correction removes
 QUIET = 3e-3  # change in a step that accuracy alone would allow to be thirty times longer
 AT_A_SWITCH = 1e-3  # of rtol: makes the steps enter a switch, so that the tangents feel it
@@ -175,7 +178,7 @@ def step(course: Course, trace: Trace, active: Flag) -> Trace:
         depth = jnp.minimum(jnp.abs(flags.y), jnp.abs(columns[:, 0]))
         own = total((error[:, 0] / jnp.maximum(1, depth / DEEP_SLACK)) ** 2) / system.size
         # An implicit solver must not be made to resolve tangents that only die away.
-        least = jnp.exp(jnp.minimum(-2 * trace.growth, 200)) if chart.stiff else TINY
+        least = jnp.exp(jnp.minimum(-2 * trace.growth, LONG_DEAD)) if chart.stiff else TINY
         wrong = once(total(jnp.where(course.ignored[:, None], 0, error**2)))
         whole = once(total(trace.columns**2))
         tangents = total(wrong[1:]) / (TANGENT_SLACK**2 * (total(whole[1:]) + least))

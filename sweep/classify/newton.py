@@ -26,6 +26,7 @@ ITERATIONS = 48  # a double root halves the distance each time, and must reach S
 CONVERGED = 1e-7  # relative size of the last step; the error left is about its square
 BALANCED = 1e-5  # of its own row of the Jacobian: the most that a rate may be at a root
 SNAP = 1e-8  # of the run's density: a population still falling here is tried at exactly zero
+STILL_FALLING = 0.75  # the most left after a step towards zero; a triple root leaves 2/3
 TRACE = 1e-40  # of the run's density: stands in for zero, where 0/0 and roots have no derivative
 ABSENT_UNIT = 1e-100  # the unit of a population that has no density to be measured against
 NO_INFLOW = 1e-25  # a relative rate below this, at zero, comes from TRACE and not from inflow
@@ -101,7 +102,9 @@ def find_root(field: LocalField, wanted: Flag) -> Root:
         matrix = one * jnp.where(held, 1, damping) - without(jacobian, held)
         step = linalg.solve(matrix, jnp.where(held, 0, rates)[:, None])[:, 0]
         moved = point + step
-        vanishing = population & (jnp.abs(moved) < jnp.minimum(SNAP, 0.75 * jnp.abs(point)))
+        vanishing = population & (
+            jnp.abs(moved) < jnp.minimum(SNAP, STILL_FALLING * jnp.abs(point))
+        )
         moved = jnp.where(vanishing, 0, moved)
 
         found = every(jnp.abs(step) <= CONVERGED * jnp.where(population, moved, 1))

@@ -14,6 +14,7 @@ from sweep.models import Model
 STEPS_PER_SEASON = 16  # at least, so that a quiet run cannot step over a pulse of forcing
 PROBES = 64  # random states and parameters at which the equations' structure is read
 PROBE_DECADES = 4  # their spread about 1, wide enough to land on both sides of most switches
+BEYOND_ROUNDING = 1e-9  # relative change in a rate that shows a real dependence
 
 
 class System:
@@ -96,5 +97,7 @@ class System:
             rates = np.asarray(jax.jit(self.rates)(t[0], halved, parameters))
         inflow = np.einsum("iidp->idp", rates)
         with np.errstate(invalid="ignore"):
-            changed = np.abs(inflow[:, :-1] - inflow[:, -1:]) > 1e-9 * np.abs(inflow[:, -1:])
+            changed = np.abs(inflow[:, :-1] - inflow[:, -1:]) > BEYOND_ROUNDING * np.abs(
+                inflow[:, -1:]
+            )
         return changed.any(axis=2) & self.population & self.population.T

@@ -10,7 +10,7 @@ from sweep.classify.records import Cell, Limits, Run, Stage
 from sweep.classify.verdict import outcomes_of
 from sweep.execute.program import layout_for, program_for
 from sweep.execute.stopping import stop_if_asked
-from sweep.integrate.pool import Layout, Pool
+from sweep.integrate.pool import Pool, TableLayout
 from sweep.models import Model
 from sweep.outcomes import Outcomes
 from sweep.settings import Settings
@@ -33,7 +33,7 @@ class Engine:
         model: Model,
         settings: Settings,
         device: jax.Device | None = None,
-        layout: Layout | None = None,
+        layout: TableLayout | None = None,
     ) -> None:
         self.model, self.limits = model, Limits.of(settings)
         self.device = device or jax.devices("cpu")[0]

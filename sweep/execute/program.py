@@ -10,7 +10,7 @@ from sweep.classify.records import Limits, Stage
 from sweep.classify.stages import kernels_of
 from sweep.classify.system import System
 from sweep.execute.cache import cached
-from sweep.integrate.pool import Layout
+from sweep.integrate.pool import TableLayout
 from sweep.models import Model
 from sweep.settings import Settings
 
@@ -24,18 +24,20 @@ CPU_OPTIONS = {"xla_cpu_prefer_vector_width": 512}
 MODELS_KEPT = 16
 
 
-def layout_for(model: Model, platform: str) -> Layout:
+def layout_for(model: Model, platform: str) -> TableLayout:
     states, parameters = len(model.states), len(model.parameters)
     lanes, capacity = (CPU_LANES, CPU_CAPACITY) if platform == "cpu" else (GPU_LANES, GPU_CAPACITY)
     halvings = ((8 * states + parameters - 1) // FULL_CAPACITY_WIDTH).bit_length()
     capacity = max(capacity >> halvings, CPU_LANES)
-    return Layout(states, parameters, len(model.derived), capacity, min(lanes, capacity))
+    return TableLayout(states, parameters, len(model.derived), capacity, min(lanes, capacity))
 
 
 class Program:
     """Thread-safe. Use `program_for`, which shares programs within a process."""
 
-    def __init__(self, system: System, precision: str, layout: Layout, device: jax.Device) -> None:
+    def __init__(
+        self, system: System, precision: str, layout: TableLayout, device: jax.Device
+    ) -> None:
         self.system, self.precision = system, precision
         self.layout, self.device = layout, device
         self.kernels = kernels_of(self.system, precision)
@@ -69,6 +71,6 @@ _lock = threading.Lock()
 _program = lru_cache(MODELS_KEPT)(Program)
 
 
-def program_for(model: Model, precision: str, layout: Layout, device: jax.Device) -> Program:
+def program_for(model: Model, precision: str, layout: TableLayout, device: jax.Device) -> Program:
     with _lock:
         return _program(System(model), precision, layout, device)

@@ -21,7 +21,7 @@ from sweep.models.checks import as_integer
 from sweep.settings import Settings
 from sweep.store.blocks import Block, block_size
 from sweep.store.memory import MemoryResult
-from sweep.store.schema import Layout, Variable, axis_coordinate, variables_of
+from sweep.store.schema import ResultLayout, Variable, axis_coordinate, variables_of
 from sweep.store.zarr_result import ZarrResult
 
 if TYPE_CHECKING:
@@ -158,8 +158,8 @@ def _with_budget(experiment: Experiment, max_steps: int) -> Experiment:
     return replace(experiment, settings=read_settings(settings))
 
 
-def layout_of(experiment: Experiment) -> Layout:
-    return Layout(
+def layout_of(experiment: Experiment) -> ResultLayout:
+    return ResultLayout(
         axes={
             axis.name: axis_coordinate(
                 axis.name, axis.values, axis.log, [c.name for c in axis.columns if c is not axis]

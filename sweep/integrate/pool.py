@@ -24,7 +24,7 @@ Table = Float[Array, "row field"]
 
 
 @dataclass(frozen=True)
-class Layout:
+class TableLayout:
     """The shape of the tables, and the place in a row of each field of a record.
 
     A record is a NamedTuple whose fields are annotated with the array types of `lanes`.
@@ -77,7 +77,7 @@ class Kernel:
     reads: tuple[type, ...]
     writes: tuple[type, ...]
 
-    def over_tables(self, layout: Layout) -> Any:
+    def over_tables(self, layout: TableLayout) -> Any:
         """The jitted function that `Pool.run` calls."""
 
         def kernel(
@@ -108,7 +108,9 @@ class Kernel:
 
         return jax.jit(kernel, donate_argnums=2)
 
-    def arguments(self, layout: Layout, shared: Any, device: jax.Device | None = None) -> tuple:
+    def arguments(
+        self, layout: TableLayout, shared: Any, device: jax.Device | None = None
+    ) -> tuple:
         """The shapes and types with which the function is called."""
         sharding = None if device is None else jax.device_put(np.zeros(()), device).sharding
         like = partial(jax.ShapeDtypeStruct, sharding=sharding)
@@ -125,7 +127,7 @@ class Kernel:
 class Pool:
     """The tables of one batch of runs."""
 
-    def __init__(self, layout: Layout, device: jax.Device) -> None:
+    def __init__(self, layout: TableLayout, device: jax.Device) -> None:
         self.layout, self.device = layout, device
         self._tables: dict[type, Table] = {}
         self._batch = np.float64(0)

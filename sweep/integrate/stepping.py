@@ -45,9 +45,8 @@ def attempt_step(
     term = diffrax.ODETerm(lambda offset, state, _: field(t + offset, state))
     y1, error, _, slope1, _ = solver.step(term, jnp.zeros_like(h), h, y, None, slope, False)
     ratio = once(error_ratio(error, y1))
-    longest = (
-        float(jnp.finfo(h.dtype).max) ** 0.75
-    )  # a step at rest would otherwise grow to infinity
+    # A step at rest would otherwise grow to infinity.
+    longest = float(jnp.finfo(h.dtype).max) ** 0.75
     return Trial(y1, slope1, ratio <= 1, jnp.minimum(h * _step_factor(ratio), longest))
 
 

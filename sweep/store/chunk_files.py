@@ -12,13 +12,13 @@ from sweep.store.blocks import Block, block_size
 from sweep.store.folder import is_laid_out, read_metadata
 from sweep.store.location import Folder
 from sweep.store.reading import reporting_damage
-from sweep.store.schema import Layout
+from sweep.store.schema import ResultLayout
 
 
 class ChunkFiles:
     """The arrays of the store that `folder` holds now."""
 
-    def __init__(self, folder: Folder, layout: Layout) -> None:
+    def __init__(self, folder: Folder, layout: ResultLayout) -> None:
         self._folder, self._layout = folder, layout
         self._identity = self._identify()
 

@@ -8,13 +8,13 @@ import xarray as xr
 
 from sweep.errors import InputError
 from sweep.store.blocks import Block, tile
-from sweep.store.schema import Layout
+from sweep.store.schema import ResultLayout
 
 MAX_BYTES = 4 * 10**9  # Beyond this a laptop starts to swap, and a lost run is costly.
 
 
 class MemoryResult:
-    def __init__(self, layout: Layout, chunk_shape: tuple[int, ...]) -> None:
+    def __init__(self, layout: ResultLayout, chunk_shape: tuple[int, ...]) -> None:
         shapes = {v: layout.shape + layout.inner_shape(v) for v in layout.variables}
         size = sum(math.prod(shape) * np.dtype(v.dtype).itemsize for v, shape in shapes.items())
         if size > MAX_BYTES:

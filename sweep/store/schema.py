@@ -76,7 +76,7 @@ RESULT_NAMES = ("state", "outcome", *(variable.name for variable in variables_of
 
 
 @dataclass(frozen=True)
-class Layout:
+class ResultLayout:
     """What one experiment's result holds, apart from the computed values."""
 
     axes: Mapping[str, xr.Variable]

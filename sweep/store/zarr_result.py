@@ -21,7 +21,7 @@ from sweep.store.folder import METADATA, is_laid_out, read_metadata, refuse_fore
 from sweep.store.identity import differences, swept_names
 from sweep.store.location import locate
 from sweep.store.reading import check_format, open_result, reporting_damage
-from sweep.store.schema import RESULT_NAMES, Layout
+from sweep.store.schema import RESULT_NAMES, ResultLayout
 
 # Measures barely compress, so speed decides: this takes under half the time of Zarr's default.
 _COMPRESSOR = BloscCodec(cname="zstd", clevel=1, shuffle="shuffle")
@@ -32,7 +32,9 @@ RETRY = "retry"  # The attribute that records a larger budget for undecided cell
 class ZarrResult:
     """Building one only inspects the location. Nothing there changes until it is `opened`."""
 
-    def __init__(self, location: str | os.PathLike[str], layout: Layout, overwrite: bool) -> None:
+    def __init__(
+        self, location: str | os.PathLike[str], layout: ResultLayout, overwrite: bool
+    ) -> None:
         self._location, self._folder = location, locate(location)
         self._layout, self._overwrite = layout, overwrite
         refuse_colliding_names(location, [*layout.coords, *(v.name for v in layout.variables)])
