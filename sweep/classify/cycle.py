@@ -13,6 +13,7 @@ import jax.numpy as jnp
 from sweep.classify.chart import RARE, Chart, ChartMaker
 from sweep.classify.follow import TIGHTEST, Trace, tolerance
 from sweep.classify.loop import (
+    CLOSED,
     Loop,
     Shot,
     first_shot,
@@ -151,7 +152,7 @@ def _weigh(
     pinned, multiplier = shot.pinned, loop.log_multiplier
     radius = loop_radius(system, shot.weight * (shot.y - shot.centre))
     span = largest(jnp.where(pinned, 0, trace.high - trace.low))
-    precision = _precision(system, limits, shot, multiplier, radius, span)
+    precision = _precision(system, limits, run, shot, multiplier, radius, span)
     step = once(_newton_step(loop, precision.noise))
     vanishing = system.population & ~pinned & ~shot.grounded & (step < VANISHING)
     step_length = length(jnp.where(vanishing, 0, shot.weight * step))
@@ -218,18 +219,26 @@ def _weigh(
 
 
 def _precision(
-    system: System, limits: Limits, shot: Shot, multiplier: Number, radius: Number, span: Number
+    system: System,
+    limits: Limits,
+    run: Run,
+    shot: Shot,
+    multiplier: Number,
+    radius: Number,
+    span: Number,
 ) -> _Precision:
     size = relative_size(radius)
     strength = jnp.clip(jnp.abs(multiplier) / WEAK, MOST_TIGHTENING, 1)
     needed = jnp.clip(limits.rtol * size * strength, TIGHTEST, tolerance(system, limits))
     tightest = jnp.maximum(limits.rtol * size * MOST_TIGHTENING, TIGHTEST)
+    # However loose the tolerance, a guess of several loops must come near enough to close early.
+    step = jnp.minimum(CONVERGED * limits.rtol, jnp.where(run.period > 0, CLOSED / 5, jnp.inf))
     return _Precision(
         needed=needed,
         resolved=shot.rtol <= ROUGHLY * needed,
         tightest=shot.rtol <= ROUGHLY * tightest,
         noise=UNRESOLVED * shot.rtol / size,
-        step=CONVERGED * limits.rtol * size / jnp.clip(span, 1, MOST_MAGNIFIED),
+        step=step * size / jnp.clip(span, 1, MOST_MAGNIFIED),
     )
 
 

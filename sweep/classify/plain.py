@@ -14,11 +14,15 @@ from sweep.classify.system import System
 from sweep.integrate.lanes import Flag, Matrix, Number, Vector, every, once
 from sweep.integrate.stepping import Trial, attempt_step
 
+# Measures are read between steps in log densities, where a trough that inflow holds up is sharp.
+# This times the cube of a step's bend there is about the error that a step in them would have.
+BEND_ERROR = 1e-4
+
 
 def suits_plain_steps(system: System, limits: Limits, run: Run) -> Flag:
     """Whether the latest window had no trough that log densities would cross in fewer steps."""
-    common = every(~system.population | (run.low > jnp.exp(SCARCE) * run.scale))
-    return common & (limits.extinction_threshold == 0)
+    common = (run.scale > 0) & (run.low > jnp.exp(SCARCE) * run.scale)
+    return every(~system.population | common) & (limits.extinction_threshold == 0)
 
 
 class PlainChart(Chart):
@@ -58,8 +62,11 @@ class PlainChart(Chart):
         )
 
         def relative_error(error: Matrix, end: Matrix) -> Number:
-            size = jnp.where(population & (end[:, 0] <= 0), jnp.nan, (x0 + end[:, 0]) / 2)
-            return error_ratio(error * once(1 / self._unit(size))[:, None], columns)
+            # A negative density has no log, and that NaN rejects the step.
+            bend = 2 * (self.coordinates(end[:, 0]) - flags.y - h * slopes[:, 0])
+            unresolved = once(jnp.where(population, BEND_ERROR * jnp.abs(bend) ** 3, 0))
+            error = jnp.abs(error) * once(1 / self._unit((x0 + end[:, 0]) / 2))[:, None]
+            return error_ratio(error + ~_is_tangent(columns) * unresolved[:, None], columns)
 
         trial = attempt_step(False, self._rates, t, start, start_slopes, h, relative_error)
         bulge = h * (start_slopes[:, 0] - trial.slope[:, 0]) / 12

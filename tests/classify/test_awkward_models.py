@@ -139,3 +139,18 @@ def test_twenty_states():
     assert cell(ring).period == pytest.approx(13.078099, rel=1e-4)
     np.testing.assert_allclose(cell(ring, K=2).mean, 1, rtol=1e-6)
     np.testing.assert_allclose(cell(ring, K=0.5).invasion_rate[1::2], -1 / 3, rtol=1e-6)
+
+
+@pytest.mark.parametrize("trough", [1e-1, 1e-2, 1e-4])
+def test_a_trough_that_inflow_holds_up_is_resolved(trough):
+    """The cycle is c + sin(2 pi t): smooth in the density, and sharp in its log."""
+    model = Model(
+        equations={"x": "2*pi*cos(2*pi*t) + c + sin(2*pi*t) - x"},
+        derived={"log_x": "log(x)"},
+        parameters={"c": 2},
+        initial={"x": 2},
+        forcing_period=1,
+    )
+    result = cell(model, c=(c := 1 + trough))
+    assert result.minimum[0] == pytest.approx(trough, rel=1e-3)
+    assert result.derived[0] == pytest.approx(np.log((c + np.sqrt(c**2 - 1)) / 2), rel=1e-3)

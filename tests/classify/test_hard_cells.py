@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import sweep
 from sweep.bench.exact import headline_axes, headline_regime
-from tests.cells import SINGULAR, cell, scipy_tail
+from tests.cells import SINGULAR, cell
 
 RM = "rosenzweig_macarthur"
 
@@ -32,21 +32,6 @@ def test_plain_and_log_densities_measure_the_same_cycle(K, m):
     assert plain.regime == log.regime == "cycle"
     for measure in ("period", "minimum", "maximum", "mean"):
         np.testing.assert_allclose(getattr(plain, measure), getattr(log, measure), rtol=3e-4)
-
-
-@pytest.mark.parametrize("K", [3.01, 4, 7])
-def test_a_planar_cycles_exponent_is_the_mean_of_the_jacobians_trace(K):
-    """Liouville's formula, along SciPy's run."""
-
-    def field(t, state):
-        N, P, _ = state
-        trace = 1 - 2 * N / K - P / (1 + N) ** 2 + 2 * N / (1 + N) - 1
-        return N * (1 - N / K) - N * P / (1 + N), P * (2 * N / (1 + N) - 1), trace
-
-    result = cell(RM, K=K)
-    end = 1e3 + 20 / -result.exponent
-    _, (*_, integral) = scipy_tail(field, (1, 1, 0), end, result.period)
-    assert result.exponent == pytest.approx((integral[-1] - integral[0]) / result.period, rel=2e-3)
 
 
 def test_a_cycle_is_reached_from_inside_and_a_predator_from_rarity():

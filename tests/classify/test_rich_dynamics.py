@@ -28,10 +28,12 @@ def test_chaos():
     assert (result.mean < result.maximum).all()
 
 
-def mccann_yodzis(K):
+def mccann_yodzis(K, top=0.8, **options):
     """The food chain of McCann and Yodzis is that of Hastings and Powell, in units of K."""
     rates = {"a1": 0.8036 * K / 0.16129, "b1": K / 0.16129, "a2": 0.46016 * K, "b2": 2 * K}
-    return cell("hastings_powell", np.array([0.55, 0.35, 0.8]) / K, d1=0.4, d2=0.08, **rates)
+    return cell(
+        "hastings_powell", np.array([0.55, 0.35, top]) / K, d1=0.4, d2=0.08, **rates, **options
+    )
 
 
 def test_a_chaotic_transient_that_ends_in_a_loss_is_that_loss():
@@ -39,6 +41,20 @@ def test_a_chaotic_transient_that_ends_in_a_loss_is_that_loss():
     result = mccann_yodzis(1.02)
     assert (result.regime, result.dynamics) == ("partial", "cycle")
     assert result.period == pytest.approx(29.192851, rel=1e-4)
+
+
+@pytest.mark.parametrize("K", [1.0005, 1.001, 1.002])
+def test_a_long_transient_gives_way_to_a_loss_as_deep_as_it_goes(K):
+    """Just past the crisis, the run leaves plain densities again after hundreds of loops."""
+    result, alone = mccann_yodzis(K, settings={"chaos_horizon": 10**5}), mccann_yodzis(K, top=0)
+    assert (result.regime, result.dynamics) == ("partial", "cycle")
+    assert result.period == pytest.approx(alone.period, rel=1e-4)
+
+
+def test_a_loose_tolerance_does_not_double_a_period():
+    for b1 in (2.2796, 2.2812, 2.287, 2.2884):  # The doubling is at about 2.291.
+        loose, tight = (cell("hastings_powell", b1=b1, settings={"rtol": r}) for r in (1e-5, 1e-9))
+        assert loose.period == pytest.approx(tight.period, rel=1e-2)
 
 
 @pytest.mark.parametrize("b", [1.3, 3, 30])
