@@ -13,8 +13,8 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
@@ -26,8 +26,10 @@ from sweep.tables import markdown
 HEADLINE = WORKLOADS["headline"]
 CELLS_AT_ONCE = 16384  # so that a peer's tails fit in memory
 
+Command = Callable[[int, str], list[str]]  # Python's arguments, from the side and the output
 
-def run_peer(name, side, output):
+
+def run_peer(name: str, side: int, output: str) -> None:
     """What a peer's user would run."""
     from benchmarks.thresholds import label_tails
 
@@ -38,19 +40,19 @@ def run_peer(name, side, output):
     np.save(output, np.concatenate(labels).reshape(side, side))
 
 
-def sweep_command(side, store):
+def sweep_command(side: int, store: str) -> list[str]:
     sizes = (f"--set=sweep.{axis}.num={side}" for axis in headline_axes(side))
-    return ["-m", "sweep", "run", HEADLINE.experiment, "-o", store, "--quiet", *sizes]
+    return ["-m", "sweep", "run", str(HEADLINE.experiment), "-o", store, "--quiet", *sizes]
 
 
-def cold_and_warm(command_for):
+def cold_and_warm(command_for: Callable[[str], list[str]]) -> list[float]:
     with tempfile.TemporaryDirectory() as folder:
         caches = ("SWEEP_CACHE_DIR", "JAX_COMPILATION_CACHE_DIR", "XDG_CACHE_HOME")
         variables = {name: f"{folder}/{name}" for name in caches}
         variables["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0"
         seconds = []
         for turn in ("cold", "warm"):
-            command = command_for(Path(folder, turn))
+            command = command_for(f"{folder}/{turn}")
             if "sweep" in command:  # It has its own, and JAX's would only be written twice.
                 variables.pop("JAX_COMPILATION_CACHE_DIR", None)
             started = time.perf_counter()
@@ -64,7 +66,7 @@ def cold_and_warm(command_for):
         return seconds
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--sides", default="64,1024")
     parser.add_argument("--peers", default="vmap,heyoka,numba,scipy")
@@ -75,17 +77,18 @@ def main():
         name, side, output = options.as_peer
         return run_peer(name, int(side), output)
 
-    def peer(name):
+    def peer(name: str) -> Command:
         return lambda side, out: ["-m", "benchmarks.commands", "--as-peer", name, str(side), out]
 
-    methods = {
+    methods: dict[str, Command] = {
         "sweep run --no-plot": lambda side, out: [*sweep_command(side, out), "--no-plot"],
         "sweep run": sweep_command,
     }
     methods |= {name: peer(name) for name in peers_named(options.peers)}
     rows = []
     for name, command in methods.items():
-        row, last = {"Command": name}, None
+        row = {"Command": name}
+        last: tuple[int, float] | None = None
         for side in sorted(map(int, options.sides.split(","))):
             times = ["not run"] * 2
             if name not in PEERS or last is None or expected(command, *last, side) < options.limit:
@@ -97,7 +100,7 @@ def main():
     print(markdown(rows))
 
 
-def expected(command, measured_side, seconds, side):
+def expected(command: Command, measured_side: int, seconds: float, side: int) -> float:
     """Only for choosing what to skip: the start-up of a tiny grid, plus the rest scaled."""
     start_up = cold_and_warm(partial(command, 2))[1]
     return start_up + max(seconds - start_up, 0) * (side / measured_side) ** 2

@@ -13,10 +13,11 @@ import os
 import platform
 import tempfile
 import time
+from collections.abc import Callable
 from functools import cache, partial
 from importlib.metadata import version
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,7 +25,8 @@ import sweep
 from benchmarks.peers import PEERS, VMAP_BATCH, peers_named
 from benchmarks.thresholds import label_tails, regime_of
 from benchmarks.validate import references
-from benchmarks.workloads import WORKLOADS
+from benchmarks.workloads import WORKLOADS, Workload
+from sweep import Regime
 from sweep.bench.exact import headline_regime
 from sweep.execute.cache import FOLDER_VARIABLE
 from sweep.execute.threads import available_cores
@@ -35,7 +37,7 @@ from sweep.tables import markdown
 SAMPLE = {"vmap(diffeqsolve)": 4096, "heyoka, batch mode": 16384, "Numba Tsit5": 4096}
 SCIPY_SAMPLE = 128  # cells times thousands of time units
 CHECKED = VMAP_BATCH  # cells labelled by a long SciPy run, where algebra gives no answer
-ALL_ALIVE = {"equilibrium": 3, "cycle": 4, "chaos": 7}
+ALL_ALIVE = {"equilibrium": Regime.COEXISTENCE, "cycle": Regime.CYCLE, "chaos": Regime.CHAOS}
 
 
 class Timing(NamedTuple):
@@ -44,13 +46,15 @@ class Timing(NamedTuple):
     cells: int
 
 
-def timed(action, *arguments, **options):
+def timed(action: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[Any, float]:
     started = time.perf_counter()
     result = action(*arguments, **options)
     return result, time.perf_counter() - started
 
 
-def true_regimes(name, model, axes, cells, keep):
+def true_regimes(
+    name: str, model: sweep.Model, axes: dict[str, np.ndarray], cells: np.ndarray, keep: Path | None
+) -> np.ndarray:
     """The regime of as many of `cells` as can be known; 0 for the others."""
     if name == "headline":
         return headline_regime(*cells.T)
@@ -61,7 +65,7 @@ def true_regimes(name, model, axes, cells, keep):
     values[:, [list(model.parameters).index(axis) for axis in axes]] = cells[:CHECKED]
     truth = np.zeros(CHECKED, int)
     for cell, answer in enumerate(references(model, values)):
-        if answer.dynamics in ALL_ALIVE:
+        if answer.dynamics in ALL_ALIVE and answer.survives is not None:
             kind = ALL_ALIVE[answer.dynamics]
             truth[cell] = regime_of(answer.survives[None], kind, WORKLOADS[name].predators)[0]
     if kept:
@@ -69,13 +73,15 @@ def true_regimes(name, model, axes, cells, keep):
     return np.pad(truth, (0, len(cells) - CHECKED))
 
 
-def wrong_labels(labels, truth):
-    known = (truth > 0) & (labels < sweep.Regime.UNDECIDED)
+def wrong_labels(labels: np.ndarray, truth: np.ndarray) -> str:
+    known = (truth > 0) & (labels < Regime.UNDECIDED)
     wrong = int((labels != truth)[known].sum())
     return f"{wrong:,} of {known.sum():,}" + (f" ({wrong / known.sum():.1%})" if wrong else "")
 
 
-def time_engine(workload, axes, order, threads):
+def time_engine(
+    workload: Workload, axes: dict[str, np.ndarray], order: np.ndarray, threads: int | None
+) -> Timing:
     with tempfile.TemporaryDirectory() as folder:
         result, seconds = timed(
             sweep.run, workload.experiment, axes, store=folder, threads=threads, progress=False
@@ -83,7 +89,7 @@ def time_engine(workload, axes, order, threads):
         return Timing(result["regime"].values.ravel()[order], seconds, len(order))
 
 
-def neighbouring_cells(grid, count):
+def neighbouring_cells(grid: np.ndarray, count: int) -> np.ndarray:
     """Evenly spread runs of neighbours, so that a batch is as alike as in a whole map."""
     length = VMAP_BATCH if count >= 2 * VMAP_BATCH else 1
     runs = np.arange(len(grid) - len(grid) % length).reshape(-1, length)
@@ -92,24 +98,26 @@ def neighbouring_cells(grid, count):
     return grid[runs[np.minimum(spread + np.arange(wanted) % 4, len(runs) - 1)].ravel()]
 
 
-def peer_timer(build, workload, horizon, cells, checked):
+def peer_timer(
+    peer: str, workload: Workload, horizon: float, cells: np.ndarray, checked: np.ndarray
+) -> Callable[[], Timing]:
     """A function that times the peer on `cells`. Its first call compiles, and labels `checked`."""
-    solver = cache(partial(build, workload, horizon))
+    solver = cache(partial(PEERS[peer], workload, horizon))
     labels = cache(lambda: label_tails(solver()(checked), workload.predators))
 
-    def time_peer():
+    def time_peer() -> Timing:
         _, seconds = timed(lambda: solver()(cells))
         return Timing(labels(), seconds, len(cells))
 
     return time_peer
 
 
-def sample_size(peer, horizon):
+def sample_size(peer: str, horizon: float) -> int:
     least = 2 * VMAP_BATCH if peer in SAMPLE else 2 * available_cores()
     return max(SAMPLE.get(peer, SCIPY_SAMPLE) * 1000 // int(horizon), least)
 
 
-def table(methods, rounds, truth):
+def table(methods: dict[str, Callable[[], Timing]], rounds: int, truth: np.ndarray) -> str:
     first = {name: method() for name, method in methods.items()}
     later = [{name: method().seconds for name, method in methods.items()} for _ in range(rounds)]
     best = {name: min(times[name] for times in later) for name in methods}
@@ -121,7 +129,7 @@ def table(methods, rounds, truth):
                 "Cells/s": f"{speed[name]:,.0f}" if speed[name] > 10 else f"{speed[name]:.1f}",
                 "sweep is faster by": f"{speed['sweep'] / speed[name]:,.2f}×",
                 "Wrong labels": wrong_labels(labels, truth[: len(labels)]),
-                "Undecided": f"{(labels >= sweep.Regime.UNDECIDED).mean():.4%}",
+                "Undecided": f"{(labels >= Regime.UNDECIDED).mean():.4%}",
                 "Compiling (s)": f"{max(seconds - best[name], 0):.1f}",
             }
             for name, (labels, seconds, _) in first.items()
@@ -129,7 +137,7 @@ def table(methods, rounds, truth):
     )
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("workload", nargs="?", default="headline", choices=WORKLOADS)
     parser.add_argument("--side", type=int, help="values on each axis, in place of the file's")
@@ -142,7 +150,7 @@ def main():
     workload = WORKLOADS[options.workload]
     experiment = load_experiment(workload.experiment)
     axes = {
-        axis.name: np.linspace(*axis.values[[0, -1]], options.side or len(axis.values))
+        axis.name: np.linspace(axis.values[0], axis.values[-1], options.side or len(axis.values))
         for axis in experiment.grid.axes
     }
     grid = np.stack(np.meshgrid(*axes.values(), indexing="ij"), axis=-1).reshape(-1, 2)
@@ -150,13 +158,15 @@ def main():
     truth = true_regimes(options.workload, experiment.model, axes, grid[order], options.keep)
     checkable = grid[order[: np.flatnonzero(truth)[-1] + 1]]
 
-    methods = {"sweep": partial(time_engine, workload, axes, order, None)}
+    methods: dict[str, Callable[[], Timing]] = {
+        "sweep": partial(time_engine, workload, axes, order, None)
+    }
     if options.workload == "headline":
         methods["sweep, one thread"] = partial(time_engine, workload, axes, order, 1)
     for name, horizon in itertools.product(peers_named(options.peers), workload.horizons):
         count = min(sample_size(name, horizon), len(grid))
         methods[f"{name}, T = {horizon:,.0f}"] = peer_timer(
-            PEERS[name], workload, horizon, neighbouring_cells(grid, count), checkable[:count]
+            name, workload, horizon, neighbouring_cells(grid, count), checkable[:count]
         )
 
     print(f"{options.workload}, {' x '.join(str(len(values)) for values in axes.values())} cells;")

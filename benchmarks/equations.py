@@ -4,7 +4,12 @@ Each takes densities `x`, their logs `u`, and the parameters in the order of PAR
 come from the logs, so that they stay right when both densities underflow.
 """
 
+from typing import TypeAlias
+
 import numpy as np
+
+Values: TypeAlias = np.ndarray
+Rates: TypeAlias = tuple[float, ...]
 
 PARAMETERS = {
     "naji_specialist": "r k sigma1 sigma2 beta1 alpha s l beta2 beta0",
@@ -22,7 +27,7 @@ PARAMETERS = {
 OFFSETS = {"matia_herd": (1, 0, 0)}  # added to the densities before taking their logs
 
 
-def naji_specialist(x, u, p):
+def naji_specialist(x: Values, u: Values, p: Values) -> Rates:
     r, k, sigma1, sigma2, beta1, alpha, s, reserve, beta2, beta0 = p
     ratio = np.exp(u[1] - u[0])
     return (
@@ -32,7 +37,7 @@ def naji_specialist(x, u, p):
     )
 
 
-def naji_generalist(x, u, p):
+def naji_generalist(x: Values, u: Values, p: Values) -> Rates:
     r, k, sigma1, sigma2, beta1, alpha, s, reserve, beta2, a, m = p
     ratio = np.exp(u[1] - u[0])
     return (
@@ -42,7 +47,7 @@ def naji_generalist(x, u, p):
     )
 
 
-def daga_reserve(x, u, p):
+def daga_reserve(x: Values, u: Values, p: Values) -> Rates:
     r, s, K, L, sigma1, sigma2, A, beta0, beta1, beta2 = p
     ratio = np.exp(u[1] - u[0])
     return (
@@ -52,7 +57,7 @@ def daga_reserve(x, u, p):
     )
 
 
-def matia_herd(x, u, p):
+def matia_herd(x: Values, u: Values, p: Values) -> Rates:
     """x1 can hit zero and return, so x[0] is x1 + 1, and its losses fade out below 1e-6.
 
     Down there x1 is slaved to the level at which predation takes all that returns from x2.
@@ -75,17 +80,17 @@ def matia_herd(x, u, p):
     )
 
 
-def singh_harvest(x, u, p):
+def singh_harvest(x: Values, u: Values, p: Values) -> Rates:
     alpha, beta, h = p
     return 1 - x[0] - alpha * x[1], beta * x[0] - h / (1 + x[1])
 
 
-def singh_harvest_dimensional(x, u, p):
+def singh_harvest_dimensional(x: Values, u: Values, p: Values) -> Rates:
     r, k, a, m, q, E, m1, m2 = p
     return r * (1 - x[0] / k) - a * x[1], m * a * x[0] - q * E / (m1 * E + m2 * x[1])
 
 
-def jana_two_prey(x, u, p):
+def jana_two_prey(x: Values, u: Values, p: Values) -> Rates:
     r1, k1, alpha, a, n1, r2, k2, beta, n2, m, eta, delta, mu = p
     return (
         r1 * (1 - x[0] / k1) - alpha * x[2] / (a + x[0]) - n1 * x[1],
@@ -94,18 +99,18 @@ def jana_two_prey(x, u, p):
     )
 
 
-def rosenzweig_macarthur(x, u, p):
+def rosenzweig_macarthur(x: Values, u: Values, p: Values) -> Rates:
     r, K, a, h, e, m = p
     attack = a / (1 + a * h * x[0])
     return r * (1 - x[0] / K) - attack * x[1], e * attack * x[0] - m
 
 
-def allee_prey(x, u, p):
+def allee_prey(x: Values, u: Values, p: Values) -> Rates:
     threshold, gamma, m = p
     return (x[0] - threshold) * (1 - x[0]) - x[1], gamma * (x[0] - m)
 
 
-def hastings_powell(x, u, p):
+def hastings_powell(x: Values, u: Values, p: Values) -> Rates:
     a1, b1, a2, b2, d1, d2 = p
     low, high = a1 / (1 + b1 * x[0]), a2 / (1 + b2 * x[1])
     return 1 - x[0] - low * x[1], low * x[0] - high * x[2] - d1, high * x[1] - d2

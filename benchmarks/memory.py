@@ -12,6 +12,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Sequence
 
 from benchmarks.commands import sweep_command
 from sweep.bench.trial import run_trial
@@ -20,7 +21,7 @@ from sweep.tables import markdown
 BYTES_PER_UNIT = 1 if sys.platform == "darwin" else 1024  # of ru_maxrss
 
 
-def measure(command):
+def measure(command: Sequence[str]) -> tuple[float, float]:
     """The seconds and peak megabytes of a command."""
     started = time.perf_counter()
     with subprocess.Popen([sys.executable, *command], stdout=subprocess.DEVNULL) as process:
@@ -30,7 +31,7 @@ def measure(command):
     return time.perf_counter() - started, usage.ru_maxrss * BYTES_PER_UNIT / 1e6
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--sides", default="1000,3163")
     sides = [int(side) for side in parser.parse_args().sides.split(",")]

@@ -8,53 +8,59 @@ import atexit
 import copy
 import multiprocessing
 import queue
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy.integrate import odeint
 
+from benchmarks.workloads import Workload
 from sweep.execute.threads import available_cores
 
 RTOL, ATOL = 1e-7, 1e-10
 VMAP_BATCH = 256  # the fastest size: small enough for the cache, and for its cells to be alike
 
+Solver = Callable[[np.ndarray], np.ndarray]
+State = tuple[Any, ...]
 
-def tail_times(workload, horizon):
+
+def tail_times(workload: Workload, horizon: float) -> np.ndarray:
     return np.linspace(horizon - workload.tail, horizon, workload.samples)
 
 
-def _on_threads(task, cells, batch):
+def _on_threads(task: Solver, cells: np.ndarray, batch: int) -> np.ndarray:
     padded = np.resize(cells, (-(-len(cells) // batch) * batch, 2))
     with ThreadPoolExecutor(available_cores()) as pool:
         return np.concatenate(list(pool.map(task, padded.reshape(-1, batch, 2))))[: len(cells)]
 
 
-def _one_odeint(workload, times, cell):
-    def field(state, _):
+def _one_odeint(workload: Workload, times: np.ndarray, cell: np.ndarray) -> np.ndarray:
+    def field(state: np.ndarray, _: float) -> State:
         return workload.field(state.tolist(), first, second)
 
     first, second = cell.tolist()
     return odeint(field, workload.start, np.r_[0, times], rtol=RTOL, atol=ATOL, mxstep=10**8)[1:]
 
 
-def scipy_loop(workload, horizon):
+def scipy_loop(workload: Workload, horizon: float) -> Solver:
     pool = ProcessPoolExecutor(available_cores(), multiprocessing.get_context("spawn"))
     atexit.register(pool.shutdown)
     task = partial(_one_odeint, workload, tail_times(workload, horizon))
     return lambda cells: np.array(list(pool.map(task, cells)))
 
 
-def vmap_diffeqsolve(workload, horizon):
+def vmap_diffeqsolve(workload: Workload, horizon: float) -> Solver:
     import diffrax
     import jax
 
-    def solve(cell):
+    def solve(cell: jax.Array) -> State:
         return diffrax.diffeqsolve(
             diffrax.ODETerm(lambda t, state, args: workload.field(state, *args)),
             diffrax.Tsit5(),
             *(0.0, horizon, 0.01, workload.start, (cell[0], cell[1])),
-            saveat=diffrax.SaveAt(ts=tail_times(workload, horizon)),
+            saveat=diffrax.SaveAt(ts=tail_times(workload, horizon).tolist()),
             stepsize_controller=diffrax.PIDController(RTOL, ATOL),
             adjoint=diffrax.ForwardMode(),
             max_steps=None,
@@ -63,14 +69,14 @@ def vmap_diffeqsolve(workload, horizon):
 
     solve_batch = jax.jit(jax.vmap(solve), compiler_options={"xla_cpu_prefer_vector_width": 512})
 
-    def task(cells):
+    def task(cells: np.ndarray) -> np.ndarray:
         with jax.enable_x64():
             return np.stack(solve_batch(cells), axis=-1)
 
     return lambda cells: _on_threads(task, cells, VMAP_BATCH)
 
 
-def heyoka_batch(workload, horizon):
+def heyoka_batch(workload: Workload, horizon: float) -> Solver:
     import heyoka
 
     width, batch = heyoka.recommended_simd_size(), 64
@@ -78,12 +84,12 @@ def heyoka_batch(workload, horizon):
     rates = workload.field(state, heyoka.par[0], heyoka.par[1])
     start = np.repeat(np.array(workload.start)[:, None], width, axis=1)
     prototype = heyoka.taylor_adaptive_batch(list(zip(state, rates, strict=True)), start, tol=RTOL)
-    spare = queue.SimpleQueue()
+    spare: queue.SimpleQueue[Any] = queue.SimpleQueue()
     for _ in range(available_cores()):
         spare.put(copy.copy(prototype))
     grid = np.repeat(np.r_[0, tail_times(workload, horizon)][:, None], width, axis=1)
 
-    def task(cells):
+    def task(cells: np.ndarray) -> np.ndarray:
         integrator, tails = spare.get(), []
         for lanes in cells.reshape(-1, width, 2):
             integrator.set_time(0.0)
@@ -95,7 +101,7 @@ def heyoka_batch(workload, horizon):
     return lambda cells: _on_threads(task, cells, batch)
 
 
-def numba_tsit5(workload, horizon):
+def numba_tsit5(workload: Workload, horizon: float) -> Solver:
     import diffrax
     import numba
 
@@ -105,7 +111,7 @@ def numba_tsit5(workload, horizon):
     times, start = tail_times(workload, horizon), workload.start
 
     @numba.njit(fastmath=True, inline="always")
-    def advance(y, h, row, slopes):
+    def advance(y: State, h: float, row: int, slopes: tuple[State, ...]) -> State:
         x0 = x1 = x2 = 0.0
         for j in range(len(slopes)):
             k, weight = slopes[j], a[row, j]
@@ -113,7 +119,7 @@ def numba_tsit5(workload, horizon):
         return y[0] + h * x0, y[1] + h * x1, y[2] + h * x2
 
     @numba.njit(fastmath=True)
-    def one(p, q, tail):
+    def one(p: float, q: float, tail: np.ndarray) -> None:
         t, h, y, k1 = 0.0, 0.01, start, field(start, p, q)
         for sample, stop in enumerate(times):
             while t < stop and h > 1e-12:
@@ -136,7 +142,7 @@ def numba_tsit5(workload, horizon):
             tail[sample] = y
 
     @numba.njit(parallel=True)
-    def run(cells):
+    def run(cells: np.ndarray) -> np.ndarray:
         tails = np.empty((len(cells), len(times), 3))
         for cell in numba.prange(len(cells)):
             one(cells[cell, 0], cells[cell, 1], tails[cell])
@@ -153,7 +159,7 @@ PEERS = {
 }
 
 
-def peers_named(prefixes):
+def peers_named(prefixes: str) -> list[str]:
     """The peers whose names begin with one of these, separated by commas."""
     wanted = tuple(filter(None, prefixes.split(",")))
     return [name for name in PEERS if name.lower().startswith(wanted)]

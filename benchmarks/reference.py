@@ -48,7 +48,8 @@ def reference(field: Callable, start: np.ndarray, args: tuple) -> Reference:
 
 
 def _watch(integrate: Callable, u: np.ndarray) -> Reference:
-    window, tail, before = FIRST_WINDOW, TAIL, None
+    window, tail = FIRST_WINDOW, TAIL
+    before: tuple[str, np.ndarray, np.ndarray] | None = None
     while window < LAST_WINDOW:
         times = np.linspace(window - tail, window, int(np.clip(tail / SPACING, *SAMPLES)))
         path = integrate(u, np.r_[0, times])[1:]
@@ -90,9 +91,8 @@ def _watch(integrate: Callable, u: np.ndarray) -> Reference:
                     dynamics = "chaos"
         extremes = np.where(alive, [low, high], 0)
         if dynamics != "unknown" and before is not None and before[0] == dynamics:
-            drift = np.abs(extremes - before[2])[
-                1
-            ].max()  # of the maxima; a minimum may be a corner
+            # Of the maxima alone, since a minimum may be a corner.
+            drift = np.abs(extremes[1] - before[2][1]).max()
             allowed = {"equilibrium": 1e-6, "cycle": REPEATS * span.max(), "chaos": np.inf}
             if (alive == before[1]).all() and drift <= allowed[dynamics]:
                 low, high = np.where(alive, np.exp(extremes), 0)

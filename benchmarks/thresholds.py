@@ -22,7 +22,9 @@ def label_tails(tails: np.ndarray, predators: tuple[bool, ...]) -> np.ndarray:
     return regime
 
 
-def regime_of(alive: np.ndarray, all_alive: np.ndarray, predators: tuple[bool, ...]) -> np.ndarray:
+def regime_of(
+    alive: np.ndarray, all_alive: np.ndarray | Regime, predators: tuple[bool, ...]
+) -> np.ndarray:
     hunters, prey = (alive[:, side].any(axis=1) for side in (list(predators), ~np.array(predators)))
     return np.select(
         [alive.all(axis=1), ~hunters & ~prey, ~hunters, ~prey],

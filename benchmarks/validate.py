@@ -35,7 +35,7 @@ def references(model: Model, values: np.ndarray) -> list[Reference]:
     per_capita = numba.njit(getattr(equations, model.name), error_model="numpy")
 
     @numba.njit
-    def field(u, t, parameters):
+    def field(u: np.ndarray, t: float, parameters: np.ndarray) -> np.ndarray:
         return np.array(per_capita(np.exp(np.minimum(u, 100)), u, parameters))
 
     order = [

@@ -3,9 +3,9 @@
 The equations are plain arithmetic, so floats, JAX, Numba and heyoka can all run them.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 EXPERIMENTS = Path(__file__).parent.parent / "experiments"
 
@@ -20,13 +20,13 @@ class Workload(NamedTuple):
     horizons: tuple[float, ...]
 
 
-def naji_specialist(state, sigma1, sigma2):
+def naji_specialist(state: Sequence[Any], sigma1: Any, sigma2: Any) -> tuple[Any, ...]:
     x, y, z = state
     eaten, flow = x * z / (2 + x), sigma1 * x - sigma2 * y
     return 4 * x * (1 - x / 40) - flow - 2 * eaten, 3.5 * y * (1 - y / 50) + flow, 1.25 * eaten - z
 
 
-def jana_two_prey(state, delta, beta):
+def jana_two_prey(state: Sequence[Any], delta: Any, beta: Any) -> tuple[Any, ...]:
     x1, x2, y = state
     attack = 1.2 / (4 + x1)
     return (
@@ -36,7 +36,7 @@ def jana_two_prey(state, delta, beta):
     )
 
 
-def hastings_powell(state, b1, d2):
+def hastings_powell(state: Sequence[Any], b1: Any, d2: Any) -> tuple[Any, ...]:
     x, y, z = state
     low, high = 5 * x * y / (1 + b1 * x), 0.1 * y * z / (1 + 2 * y)
     return x * (1 - x) - low, low - high - 0.4 * y, high - d2 * z

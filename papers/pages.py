@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import sweep
 from papers.claims import Claim, Paper, Verdict
 from papers.experiments import Experiments
+from sweep.tables import markdown
 
 WIDTH = 100
 GENERATED = "<!-- Written by `make papers`. Edit papers/, not this page. -->"
@@ -90,7 +91,7 @@ def _about(experiments: Experiments, name: str) -> str:
 
 
 def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    return "\n".join(f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *rows))
+    return markdown([dict(zip(header, row, strict=True)) for row in rows])
 
 
 def _fill(text: str) -> str:

@@ -63,3 +63,8 @@ def scipy_tail(field, start, end, tail, method="DOP853", **options):
     run = solve_ivp(field, (0, end), start, method, times, rtol=1e-10, atol=1e-13, **options)
     assert run.success
     return times, run.y
+
+
+def parameter_rows(model, **values):
+    columns = np.broadcast_arrays(*(dict(model.parameters) | values).values(), [0.0])[:-1]
+    return np.array(columns, float)

@@ -52,7 +52,9 @@ class Batched:
                     del self._compiled[next(iter(self._compiled))]
                 device, system = jax.devices("cpu")[0], System(model)
                 source = hashlib.sha256(Path(inspect.getfile(self._function)).read_bytes())
-                name = repr((key, self._function.__name__, self._width, source.hexdigest()))
+                name = repr(
+                    (system.fingerprint, self._function.__name__, self._width, source.hexdigest())
+                )
                 jitted = jax.jit(lambda *arrays: self._function(system, *arrays))
                 self._compiled[key] = cached(
                     name, device, lambda: jitted.lower(*jax.device_put(batch, device)).compile()

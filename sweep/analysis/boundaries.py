@@ -8,7 +8,6 @@ import pandas as pd
 
 from sweep.analysis.bisection import OTHER, Change, engine_labeller, unexplained_changes
 from sweep.analysis.branches import Bifurcation
-from sweep.analysis.columns import own_column
 from sweep.analysis.curves import find_bifurcations
 from sweep.analysis.defining import HOPF
 from sweep.analysis.hopf import Hopf, describe_hopf
@@ -16,8 +15,9 @@ from sweep.analysis.window import Window
 from sweep.errors import InputError
 from sweep.execute.request import Source, build_experiment
 from sweep.experiment import Experiment
-from sweep.models.model import INITIAL_PREFIX
+from sweep.models.names import INITIAL_PREFIX
 from sweep.settings import Settings
+from sweep.tables import own_column
 
 _DETAILS = {
     "attractor": True,

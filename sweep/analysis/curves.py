@@ -91,10 +91,8 @@ def _on_edge(
 
 def _curve_through(point: Bifurcation) -> Bifurcation:
     system, condition = point.system, point.condition
-    if (
-        condition.kind == BRANCH_POINT
-    ):  # Its equations are singular, so points are found one by one.
-        return point
+    if condition.kind == BRANCH_POINT:
+        return point  # Its equations are singular, so points are found one by one.
     equations = partial(system.equations, condition=condition)
     genuine = partial(system.is_genuine, condition)
     return point._replace(

@@ -8,7 +8,6 @@ import pandas as pd
 from jaxtyping import Complex, Float
 
 from sweep.analysis.branches import Line, seeds_by_face
-from sweep.analysis.columns import own_column
 from sweep.analysis.curves import whole_box
 from sweep.analysis.roots import find_roots
 from sweep.analysis.spectrum import Face
@@ -16,6 +15,7 @@ from sweep.analysis.window import Window
 from sweep.errors import InputError
 from sweep.execute.request import Source, build_experiment
 from sweep.models import Model
+from sweep.tables import own_column
 
 EFFORT = 32  # one cell can afford many more starts than a sweep
 REPEATED = 1e-7  # rounding splits a double eigenvalue into a complex pair, by about this much

@@ -11,7 +11,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from sweep.analysis.batches import Batched
-from sweep.classify.system import System
+from sweep.classify.system import System, scales_of
 from sweep.errors import InputError
 from sweep.integrate.lanes import Mask, Parameters, Vector
 from sweep.models import Model
@@ -29,12 +29,6 @@ class Faces(NamedTuple):
 
     present: Bool[np.ndarray, "face state"]  # an abiotic state is always present
     invariant: Bool[np.ndarray, "face cell"]
-
-
-def scales_of(model: Model) -> Float[np.ndarray, " state"]:
-    """The size of each state in the model's units: its start, or else that of the other states."""
-    start = np.abs(list(model.initial.values()))
-    return np.where(start > 0, start, start.max() or 1.0)
 
 
 def populations_of(model: Model) -> Bool[np.ndarray, " state"]:

@@ -12,15 +12,8 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from sweep.analysis.batches import Batched
-from sweep.analysis.faces import (
-    TRACE,
-    Faces,
-    flows_at_zero,
-    invariant_faces,
-    populations_of,
-    scales_of,
-)
-from sweep.classify.system import System
+from sweep.analysis.faces import TRACE, Faces, flows_at_zero, invariant_faces, populations_of
+from sweep.classify.system import System, scales_of
 from sweep.execute.program import CPU_LANES
 from sweep.integrate import linalg
 from sweep.integrate.lanes import (
@@ -36,6 +29,7 @@ from sweep.integrate.lanes import (
     some,
 )
 from sweep.models import Model
+from sweep.rows import join, pick
 
 STARTS_PER_STATE = 8  # on a face, for each state that is present
 ALIKE = 6  # one start in this many scales all the states by about the same factor
@@ -88,9 +82,8 @@ def find_roots(
             if len(cells):
                 roots = _on_face(model, present, starts, parameters[:, cells])
                 parts.append(roots._replace(cell=cells[roots.cell]))
-    roots = Roots(*map(np.concatenate, zip(*parts, strict=True)))
-    order = np.argsort(roots.cell, kind="stable")
-    return Roots(*(field[order] for field in roots))
+    roots = join(*parts)
+    return pick(roots, np.argsort(roots.cell, kind="stable"))
 
 
 def _no_roots(size: int) -> Roots:

@@ -7,8 +7,9 @@ from jaxtyping import Bool, Complex, Float, Int
 from scipy.sparse.csgraph import connected_components, shortest_path
 
 from sweep.analysis.derivatives import Derivatives
-from sweep.analysis.faces import FAINTER, TRACE, flows_at_zero, scales_of
+from sweep.analysis.faces import FAINTER, TRACE, flows_at_zero
 from sweep.analysis.roots import NEGLIGIBLE
+from sweep.classify.system import scales_of
 from sweep.models import Model
 
 NEUTRAL = 1e-11  # of the largest eigenvalue: a smaller real part may be rounding error

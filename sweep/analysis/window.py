@@ -6,8 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 from jaxtyping import Float
 
-from sweep.execute.grid import Axis
-from sweep.models.model import INITIAL_PREFIX, Model
+from sweep.experiment.grid import Axis
+from sweep.models.model import Model
+from sweep.models.names import INITIAL_PREFIX
 
 # The fewest and the most nodes along an axis, for one axis and for two. So a coarse axis hides
 # nothing, and a million cells cost no more than a few thousand.

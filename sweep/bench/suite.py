@@ -14,13 +14,13 @@ import psutil
 from sweep.bench.exact import MODEL
 from sweep.bench.report import draw
 from sweep.bench.trial import run_trial
-from sweep.errors import InputError
 from sweep.execute.cache import FOLDER_VARIABLE
 from sweep.execute.devices import devices_for
 from sweep.execute.resources import Resources
 from sweep.execute.threads import available_cores
 from sweep.experiment.axes import read_grid
 from sweep.models.checks import as_integer, require_known
+from sweep.paths import with_ending, writing
 from sweep.versions import LIBRARIES, version_of
 
 PRECISIONS = ("float64", "float32")
@@ -54,9 +54,7 @@ def benchmark(
     chosen = sorted({as_integer(side, "A side", least=2) for side in sides or ()})
     if chosen:
         read_grid(dict.fromkeys("xy", range(chosen[-1])))
-    path = None if output is None else Path(output).expanduser()
-    if path is not None and path.suffix != ".json":
-        raise InputError(f"The report is JSON, so end the name {str(path)!r} with .json.")
+    path = None if output is None else with_ending(output, [".json"], "the report")
     hardware = describe_hardware(device)
     report: dict[str, Any] = {
         "model": MODEL,
@@ -98,10 +96,6 @@ def describe_hardware(device: str) -> dict[str, Any]:
 
 
 def _save(report: dict[str, Any], path: Path | None) -> None:
-    if path is None:
-        return
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_text(json.dumps(report, indent=2) + "\n")
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another path.") from error
+    if path is not None:
+        with writing(path):
+            path.write_text(json.dumps(report, indent=2) + "\n")

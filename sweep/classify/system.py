@@ -6,7 +6,7 @@ from functools import cached_property
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool
+from jaxtyping import Array, Bool, Float
 
 from sweep.integrate.lanes import Averages, Matrix, Number, Parameters, Vector, largest
 from sweep.models import Model
@@ -101,3 +101,9 @@ class System:
                 inflow[:, -1:]
             )
         return changed.any(axis=2) & self.population & self.population.T
+
+
+def scales_of(model: Model) -> Float[np.ndarray, " state"]:
+    """The size of each state in the model's units: its start, or else that of the other states."""
+    start = np.abs(list(model.initial.values()))
+    return np.where(start > 0, start, start.max() or 1.0)

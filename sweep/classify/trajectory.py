@@ -12,7 +12,7 @@ from sweep.classify.chart import Chart
 from sweep.classify.follow import Course, Trace, start_trace, step, upkeep
 from sweep.classify.records import Limits, Position
 from sweep.classify.section import Section
-from sweep.classify.system import System
+from sweep.classify.system import System, scales_of
 from sweep.classify.unbounded import BEYOND_ANY_SCALE
 from sweep.classify.window import MOSTLY_QUIET
 from sweep.models import Model
@@ -30,8 +30,7 @@ class Tracer:
         self.system, self.limits = System(model), Limits.of(settings)
         self.parameters = np.array(list(model.parameters.values())).reshape(-1, 1)
         self.start = np.array(list(model.initial.values())).reshape(-1, 1)
-        size = np.abs(self.start)
-        self.scale = np.where(size > 0, size, size.max() or 1)
+        self.scale = scales_of(model)[:, None]
 
     def series(
         self, duration: float, points: int

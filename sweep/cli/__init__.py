@@ -8,10 +8,11 @@ from collections.abc import Sequence
 from sweep.cli import (  # noqa: F401  (they add their commands to the app)
     bench,
     bifurcations,
+    commands,
     new,
     sharing,
 )
-from sweep.cli.commands import app
+from sweep.cli.app import app
 from sweep.errors import InputError
 from sweep.text import printable
 

@@ -7,7 +7,7 @@ import typer
 
 import sweep
 from sweep.cli import report
-from sweep.cli.commands import Device, app
+from sweep.cli.app import Device, app
 
 
 @app.command()

@@ -1,13 +1,15 @@
 """The commands `sweep equilibria` and `sweep boundaries`."""
 
+from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from sweep.cli import report
-from sweep.cli.commands import Changes, app
-from sweep.errors import InputError
+from sweep.cli.app import Changes, ModelSource, app
+from sweep.paths import with_ending
+from sweep.tables import own_column
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -15,12 +17,7 @@ if TYPE_CHECKING:
 
 @app.command()
 def equilibria(
-    model: Annotated[
-        str,
-        typer.Argument(
-            metavar="MODEL", help="A built-in model, a model or experiment file, or a store."
-        ),
-    ],
+    model: ModelSource,
     output: Annotated[
         str | None, typer.Option("--output", "-o", metavar="OUT.csv", help="Also write a table.")
     ] = None,
@@ -30,17 +27,16 @@ def equilibria(
     from sweep.execute.request import build_experiment
 
     checked = build_experiment(model, overrides=changes or ()).model
-    if output is not None:
-        _check_table_path(output)
+    path = None if output is None else _table_path(output)
 
-    from sweep.analysis.columns import write_csv
     from sweep.analysis.equilibria import equilibria_of
+    from sweep.analysis.table_files import write_csv
 
     table = equilibria_of(checked)
     report.say(f"Model: {checked.name}\n")
     _print_equilibria(table, checked.states)
-    if output is not None:
-        write_csv(table, output)
+    if path is not None:
+        write_csv(table, path)
         report.say(f"\nTable: {output}")
 
 
@@ -66,21 +62,20 @@ def boundaries(
 
     checked = build_experiment(experiment, overrides=changes or ())
     output = f"{Path(experiment).stem}_boundaries.csv" if output is None else output
-    _check_table_path(output)
+    path = _table_path(output)
 
     from sweep.analysis.boundaries import boundaries_of, window_of
-    from sweep.analysis.columns import write_csv
+    from sweep.analysis.table_files import write_csv
 
     table = boundaries_of(checked, other=not no_other)
     report.say(f"Model: {checked.model.name}\n")
     _print_boundaries(table, window_of(checked).names, checked.model.states)
-    write_csv(table, output)
+    write_csv(table, path)
     report.say(f"\nTable: {output}")
 
 
-def _check_table_path(output: str) -> None:
-    if Path(output).suffix.lower() != ".csv":  # So a slip cannot overwrite the experiment.
-        raise InputError(f"The table is written as CSV, not as {output!r}. End its name with .csv.")
+def _table_path(output: str) -> Path:
+    return with_ending(output, [".csv"], "a table")
 
 
 def _print_equilibria(table: "pd.DataFrame", states: tuple[str, ...]) -> None:
@@ -101,8 +96,6 @@ def _print_equilibria(table: "pd.DataFrame", states: tuple[str, ...]) -> None:
 
 
 def _print_boundaries(table: "pd.DataFrame", axes: list[str], states: tuple[str, ...]) -> None:
-    from sweep.analysis.columns import own_column
-
     if table.empty:
         report.say("No boundary was found between the ends of the axes.")
         return
@@ -123,8 +116,17 @@ def _print_boundaries(table: "pd.DataFrame", axes: list[str], states: tuple[str,
         notes = [f"{name} invades" for name in own(curve, "invader").unique() if name]
         notes += [name for name in own(curve, "criticality").unique() if name]
         notes += [pair.replace("|", " | ") for pair in own(curve, "between")[:1] if pair]
+        for row in _switches(own(curve, "criticality")):
+            place = ", ".join(f"{axis} = {curve[axis].iloc[row]:.3g}" for axis in axes)
+            notes.append(f"switching near {place}")
         if kind == "hopf" and len(curve) == 1:
             notes += [f"{name} {own(curve, name).item():.6g}" for name in ("frequency", "lyapunov")]
         involved = "yes" if attractor.all() else "in part" if attractor.any() else "no"
         rows.append((str(number), kind, *spans, involved, ", ".join(notes)))
     report.print_table(rows)
+
+
+def _switches(criticality: "pd.Series") -> list[int]:
+    """The rows at which a Hopf curve has just turned supercritical or subcritical."""
+    signed = [(row, name) for row, name in enumerate(criticality) if name.endswith("critical")]
+    return [row for (_, before), (row, name) in pairwise(signed) if name != before]

@@ -9,50 +9,21 @@ import typer
 
 import sweep
 from sweep.cli import report
-from sweep.cli.interrupt import stopping_at_ctrl_c
-from sweep.errors import InputError
-from sweep.text import is_url
-
-app = typer.Typer(
-    add_completion=False,
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-    context_settings={"help_option_names": ["-h", "--help"]},
+from sweep.cli.app import (
+    Across,
+    Changes,
+    Device,
+    FigurePath,
+    ModelSource,
+    NoPlot,
+    Store,
+    Up,
+    app,
+    file_beside,
+    split_at,
 )
-
-Store = Annotated[str, typer.Argument(metavar="OUT.zarr", help="A store that `sweep run` wrote.")]
-Changes = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--set",
-        metavar="NAME=VALUE",
-        help="Change a parameter, a start (initial_x) or a setting. May be repeated.",
-    ),
-]
-FigurePath = Annotated[
-    str | None, typer.Option("--output", "-o", metavar="FIG.png", help="A .png, .pdf or .svg file.")
-]
-Device = Annotated[
-    str, typer.Option(metavar="auto|cpu|gpu", help="auto takes the GPUs, if JAX finds any.")
-]
-NoPlot = Annotated[bool, typer.Option("--no-plot", help="Draw no figure.")]
-
-
-def _print_version(wanted: bool) -> None:
-    if wanted:
-        print(f"sweep {sweep.__version__}")
-        raise typer.Exit
-
-
-@app.callback()
-def _options(
-    version: Annotated[
-        bool,
-        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
-    ] = False,
-) -> None:
-    """Regime maps of predator-prey models: the attractor of every cell in a parameter grid."""
+from sweep.cli.interrupt import stopping_at_ctrl_c
+from sweep.paths import is_url
 
 
 @app.command()
@@ -129,8 +100,8 @@ def plot(
             help="Hold an axis at the nearest value, or choose state=NAME. May be repeated.",
         ),
     ] = None,
-    x: Annotated[str | None, typer.Option(metavar="AXIS", help="The horizontal axis.")] = None,
-    y: Annotated[str | None, typer.Option(metavar="AXIS", help="The vertical axis.")] = None,
+    x: Across = None,
+    y: Up = None,
     boundaries: Annotated[
         bool, typer.Option("--boundaries", help="Find the exact boundaries, and draw them on top.")
     ] = False,
@@ -177,12 +148,7 @@ def models(
 
 @app.command()
 def simulate(
-    model: Annotated[
-        str,
-        typer.Argument(
-            metavar="MODEL", help="A built-in model, a model or experiment file, or a store."
-        ),
-    ],
+    model: ModelSource,
     output: FigurePath = None,
     changes: Changes = None,
     duration: Annotated[
@@ -206,19 +172,3 @@ def simulate(
     if not no_plot:
         sweep.plot_simulation(simulation, figure)
         report.say(f"\nFigure: {figure}")
-
-
-def file_beside(store: str, ending: str) -> str:
-    path = os.path.normpath(store)
-    if is_url(store):  # Figures are local files.
-        path = os.path.basename(path)
-    if os.path.basename(path) in (os.curdir, os.pardir):  # A figure inside would be foreign to it.
-        path = os.path.abspath(path)
-    return f"{path.removesuffix('.zarr')}{ending}"
-
-
-def split_at(text: str) -> tuple[str, str]:
-    name, _, value = (part.strip() for part in text.partition("="))
-    if not name or not value:
-        raise InputError(f"Cannot read --at {text!r}. Write AXIS=VALUE, as in --at r=4.5.")
-    return name, value

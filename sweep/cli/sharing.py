@@ -6,7 +6,7 @@ import typer
 
 import sweep
 from sweep.cli import report
-from sweep.cli.commands import Store, app, file_beside, split_at
+from sweep.cli.app import Across, Store, Up, app, file_beside, split_at
 
 
 @app.command()
@@ -19,8 +19,8 @@ def explore(
         list[str] | None,
         typer.Option(metavar="AXIS=VALUE", help="Hold an axis at the nearest value."),
     ] = None,
-    x: Annotated[str | None, typer.Option(metavar="AXIS", help="The horizontal axis.")] = None,
-    y: Annotated[str | None, typer.Option(metavar="AXIS", help="The vertical axis.")] = None,
+    x: Across = None,
+    y: Up = None,
     serve: Annotated[
         bool, typer.Option("--serve", help="Serve it on 127.0.0.1, and run each clicked cell.")
     ] = False,

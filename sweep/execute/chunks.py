@@ -1,7 +1,6 @@
-"""How a grid is cut into chunks: the unit of work, of storage and of resuming."""
+"""How many cells make a chunk: the unit of work, of storage and of resuming."""
 
 import math
-from collections.abc import Sequence
 
 MAX_CELLS = 65_536  # The engine gains nothing from more, and this bounds the memory of a thread.
 MIN_CELLS = 64  # Fewer leave the engine's lanes empty, so they take no less time.
@@ -16,18 +15,3 @@ def default_chunk_size(cells: int, threads: int, runs_per_cell: int = 1) -> int:
 def gpu_chunk_size(cells: int, threads: int, runs_per_cell: int, capacity: int) -> int:
     """As many cells as a GPU's tables hold, unless that leaves another GPU with none."""
     return max(min(math.ceil(cells / threads), capacity // runs_per_cell), 1)
-
-
-def chunk_shape(shape: Sequence[int], chunk_size: int) -> tuple[int, ...]:
-    """A shape of at most `chunk_size` cells that divides the grid evenly.
-
-    It is close to a cube, so that a slice along any axis reads few chunks.
-    """
-    lengths = [1] * len(shape)
-    shortest_first = sorted(range(len(shape)), key=lambda axis: shape[axis])
-    for done, axis in enumerate(shortest_first):
-        edge = round(chunk_size ** (1 / (len(shape) - done)))
-        pieces = math.ceil(shape[axis] / edge)
-        lengths[axis] = math.ceil(shape[axis] / pieces)
-        chunk_size //= lengths[axis]
-    return tuple(lengths)

@@ -13,6 +13,7 @@ from sweep.execute.stopping import stop_if_asked
 from sweep.integrate.pool import Pool, TableLayout
 from sweep.models import Model
 from sweep.outcomes import Outcomes
+from sweep.rows import join
 from sweep.settings import Settings
 
 # Only between calls can a run be stopped. After the first stage a block may take a million steps,
@@ -50,9 +51,7 @@ class Engine:
             self._run_batch(parameters[:, first : first + size], initial[:, first : first + size])
             for first in range(0, initial.shape[1], size)
         ]
-        if len(parts) == 1:
-            return parts[0]
-        return Outcomes(*(np.concatenate(fields) for fields in zip(*parts, strict=True)))
+        return parts[0] if len(parts) == 1 else join(*parts)
 
     def _run_batch(self, parameters: np.ndarray, initial: np.ndarray) -> Outcomes:
         stages = np.full(initial.shape[1], Stage.SETTLE, np.int8)

@@ -14,10 +14,10 @@ from sweep.models import ModelSpec, builtin_names
 from sweep.models.checks import as_table
 from sweep.models.files import read_toml
 from sweep.models.load import is_toml
-from sweep.models.model import INITIAL_PREFIX
+from sweep.models.names import INITIAL_PREFIX
+from sweep.paths import is_url
 from sweep.settings import Settings
 from sweep.store.reading import open_result
-from sweep.text import is_url
 
 Source = ModelSpec | Callable[..., Any] | xr.Dataset
 """A model in any form, an experiment's file or tables, or a result that records an experiment."""

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import xarray as xr
 
 from sweep.errors import InputError
-from sweep.execute.chunks import chunk_shape, default_chunk_size, gpu_chunk_size
+from sweep.execute.chunks import default_chunk_size, gpu_chunk_size
 from sweep.execute.compute import runs_per_cell
 from sweep.execute.job import Job, Rows
 from sweep.execute.progress import progress_bar
@@ -19,7 +19,7 @@ from sweep.experiment.experiment import read_settings
 from sweep.labels import Regime
 from sweep.models.checks import as_integer
 from sweep.settings import Settings
-from sweep.store.blocks import Block, block_size
+from sweep.store.blocks import Block, block_size, chunk_shape
 from sweep.store.memory import MemoryResult
 from sweep.store.schema import ResultLayout, Variable, axis_coordinate, variables_of
 from sweep.store.zarr_result import ZarrResult

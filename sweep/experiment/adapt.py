@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from sweep.errors import InputError
-from sweep.execute.grid import Grid
+from sweep.experiment.grid import Grid
 from sweep.models.checks import as_table, suggest
 from sweep.models.model import Model
 from sweep.models.parser import parse

@@ -11,14 +11,15 @@ import numpy as np
 from jaxtyping import Float
 
 from sweep.errors import InputError
-from sweep.execute.grid import Axis, Grid, TableAxis, spaced
+from sweep.experiment.grid import Axis, Grid, TableAxis, spaced
 from sweep.experiment.samples import is_sample, read_sample
 from sweep.experiment.tables import is_table, read_columns, table_axis
 from sweep.models.checks import as_integer, as_number, as_table, require_known
 from sweep.models.forcing import check_repeats
-from sweep.models.model import INITIAL_PREFIX, Model
+from sweep.models.model import Model
+from sweep.models.names import INITIAL_PREFIX
 from sweep.models.parser import is_name
-from sweep.models.reserved import RESULT_NAMES
+from sweep.models.reserved import RESERVED_NAMES
 
 # At over 100 bytes a cell, this many fill some ten terabytes: more is a slip of the finger.
 MAX_CELLS = 10**11
@@ -86,7 +87,7 @@ def without(table: object, pinned: Collection[str], folder: Path) -> dict[str, A
 def check_grid(grid: Grid, model: Model) -> None:
     """Refuses axes that the model lacks or cannot take."""
     starts = {INITIAL_PREFIX + state: state for state in model.states}
-    _check_tables(grid, {*starts, *model.parameters, *model.derived, *RESULT_NAMES})
+    _check_tables(grid, {*starts, *model.parameters, *model.derived, *RESERVED_NAMES})
     for axis in grid.columns:
         if axis.name in starts:
             model.check_start(starts[axis.name], axis.values.min())
@@ -95,13 +96,13 @@ def check_grid(grid: Grid, model: Model) -> None:
         else:
             place = "[sweep]" if axis.name in grid.names else "the columns of a table or sample"
             model.check_parameters([axis.name], place)
-        if axis.name in RESULT_NAMES:
+        if axis.name in RESERVED_NAMES:
             raise InputError(
                 f"An axis cannot be called {axis.name}, because the result uses that name. "
                 f"Rename the parameter in the model, for example to {axis.name}_0."
             )
     for name in model.derived:
-        if name in RESULT_NAMES or name == "trajectory":
+        if name in RESERVED_NAMES or name == "trajectory":
             raise InputError(f"The result already has a variable {name}. Rename it in [derived].")
     if model.forced:
         timing = model.period_names

@@ -9,10 +9,10 @@ from typing import Any
 from pydantic import ValidationError
 
 from sweep.errors import InputError
-from sweep.execute.grid import Grid
 from sweep.experiment.adapt import ROLE_KEYS, adapt_model
 from sweep.experiment.axes import check_grid, read_grid
 from sweep.experiment.basins import Basins, read_basins
+from sweep.experiment.grid import Grid
 from sweep.experiment.overrides import Overrides, apply_override, read_overrides
 from sweep.experiment.roles import warn_of_missing_roles
 from sweep.models.checks import as_table, require_known

@@ -9,7 +9,7 @@ from typing import Any
 from sweep.errors import InputError
 from sweep.experiment.axes import without
 from sweep.models.checks import as_table
-from sweep.models.model import INITIAL_PREFIX
+from sweep.models.names import INITIAL_PREFIX
 from sweep.settings import Settings
 
 Overrides = Iterable[str] | Mapping[str, Any]

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from sweep.execute.grid import Grid
-from sweep.models.model import INITIAL_PREFIX, Model
+from sweep.experiment.grid import Grid
+from sweep.models.model import Model
+from sweep.models.names import INITIAL_PREFIX
 
 _PROBES = 64  # Points on each face, with densities in the range below.
 _PROBED_DENSITIES = (1e-2, 1e2)

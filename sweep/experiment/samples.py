@@ -11,7 +11,7 @@ import numpy as np
 from jaxtyping import Float
 
 from sweep.errors import InputError
-from sweep.execute.grid import Axis, TableAxis
+from sweep.experiment.grid import Axis, TableAxis
 from sweep.models.checks import as_integer, as_number, as_table, require_known
 
 # Every column is held whole, as a coordinate, and this many numbers take 400 MB.

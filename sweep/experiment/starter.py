@@ -8,10 +8,11 @@ from pathlib import Path
 
 from sweep.errors import InputError
 from sweep.models import Model, builtin_names, load_model
-from sweep.models.model import INITIAL_PREFIX
-from sweep.models.reserved import RESULT_NAMES
+from sweep.models.names import INITIAL_PREFIX
+from sweep.models.reserved import RESERVED_NAMES
 from sweep.models.script import split_script
 from sweep.models.writing import number_text
+from sweep.paths import with_ending, writing
 from sweep.text import printable
 
 _BLANK = Path(__file__).with_name("starter.toml")
@@ -39,21 +40,15 @@ def new(
     spec = None if model is None else os.fspath(model)
     if output is None:
         output = "experiment.toml" if spec is None else f"{Path(_file_of(spec)).stem}_map.toml"
-    path = Path(os.path.expanduser(output))
-    if path.suffix.lower() != ".toml":
-        raise InputError(f"An experiment is TOML, not {str(path)!r}. End its name with .toml.")
+    path = with_ending(output, [".toml"], "an experiment")
     if spec is None:
         text = _BLANK.read_text(encoding="utf-8")
     else:
         text = "\n".join(_lines(load_model(spec), _seen_from(path.parent, spec))) + "\n"
     if os.path.lexists(path):
         raise InputError(f"{path} already exists, and is kept. Choose another name with -o.")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with path.open("x", encoding="utf-8") as file:
-            file.write(text + _EXTRAS)
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another path.") from None
+    with writing(path), path.open("x", encoding="utf-8") as file:
+        file.write(text + _EXTRAS)
     return path
 
 
@@ -108,7 +103,7 @@ def _values(values: Mapping[str, float], meanings: Mapping[str, str]) -> Iterato
 
 def _sweepable(model: Model) -> dict[str, float]:
     """Parameters that matter, those away from zero first, and then the starts."""
-    usable = model.used_names - model.period_names - set(RESULT_NAMES)
+    usable = model.used_names - model.period_names - set(RESERVED_NAMES)
     names = sorted(
         filter(usable.__contains__, model.parameters), key=lambda n: not model.parameters[n]
     )

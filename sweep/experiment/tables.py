@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from sweep.errors import InputError
-from sweep.execute.grid import Axis, TableAxis
 from sweep.experiment.csv_file import read_csv
+from sweep.experiment.grid import Axis, TableAxis
 from sweep.models.checks import as_number, require_known
 
 # A result records its table in its attributes, which every reader of it loads.

@@ -39,7 +39,7 @@ def explore(
     """
     if output is None and not serve:
         raise InputError("There is nowhere to show the map. Give an .html file, or serve=True.")
-    path = None if output is None else check_output(output, [".html"])
+    path = None if output is None else check_output(output, [".html"], "a page")
     dataset = open_result(result)
     view = choose_view(dataset, at or {}, x, y)
     command = command_template(view.dataset, dataset.encoding.get("source"))

@@ -12,7 +12,7 @@ import xarray as xr
 from sweep.errors import InputError
 from sweep.models import builtin_names, load_model
 from sweep.models.checks import as_table
-from sweep.models.model import INITIAL_PREFIX
+from sweep.models.names import INITIAL_PREFIX
 from sweep.settings import Settings
 from sweep.store.schema import cell_coordinates
 

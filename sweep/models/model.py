@@ -4,7 +4,7 @@ import hashlib
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
-from functools import partial
+from functools import cached_property, partial
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +12,8 @@ from sweep.errors import InputError
 from sweep.models.checks import as_number, as_table, as_text, require_known
 from sweep.models.equations import TextRates
 from sweep.models.formulas import Scope, as_expression
-from sweep.models.parser import is_name, parse
+from sweep.models.names import INITIAL_PREFIX, check_names, check_states, states_in_role
+from sweep.models.parser import parse
 from sweep.models.syntax import Node
 from sweep.models.writing import as_latex, latex_name
 
@@ -20,12 +21,6 @@ if TYPE_CHECKING:
     from jaxtyping import Array, ArrayLike
 
     from sweep.models.function import FunctionRates
-
-# Kernels unroll over states, so the time to compile them grows steeply with their number.
-MAX_STATES = 20
-
-# An axis or an override called initial_x is the start of the state x.
-INITIAL_PREFIX = "initial_"
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -71,10 +66,10 @@ class Model:
             table = as_table(getattr(self, name), f"The model's {name}")
             converted = {key: convert(value, f"{label} {key}") for key, value in table.items()}
             store(name, MappingProxyType(converted))
-        self._check_states()
-        self._check_names()
-        store("predators", self._role(self.predators, "predators"))
-        store("abiotic", self._role(self.abiotic, "abiotic"))
+        check_states(self)
+        check_names(self)
+        store("predators", states_in_role(self, self.predators, "predators"))
+        store("abiotic", states_in_role(self, self.abiotic, "abiotic"))
         if both := [state for state in self.predators if state in self.abiotic]:
             raise InputError(f"{both[0]} is in both predators and abiotic. Remove it from one.")
         store("initial", MappingProxyType({state: self.initial[state] for state in self.states}))
@@ -101,7 +96,7 @@ class Model:
         """Whether the rates have corners or steps."""
         return self._rates.switching
 
-    @property
+    @cached_property
     def key(self) -> str:
         """A fingerprint of everything but values and descriptions, on which kernels are cached."""
         roles = (self.states, self.predators, self.abiotic, tuple(self.parameters))
@@ -226,59 +221,6 @@ class Model:
     def _arguments(self) -> dict[str, Any]:
         values = {entry.name: getattr(self, entry.name) for entry in fields(self)}
         return {name: dict(v) if isinstance(v, Mapping) else v for name, v in values.items()}
-
-    def _check_states(self) -> None:
-        if self.function is not None:
-            if not callable(self.function):
-                raise InputError(
-                    "This model is a Python function, whose code a file or a store does not hold. "
-                    "Pass the function itself from Python, or name it as file.py:name."
-                )
-            if self.equations or self.definitions:
-                raise InputError("A Python function takes no equations or definitions. Drop them.")
-            if not self.initial:
-                raise InputError('Name the states and their starts, as in initial={"x": 1}.')
-        elif not self.equations:
-            raise InputError('The model has no equations. Add [model.equations], with x = "r*x".')
-        if len(self.states) > MAX_STATES:
-            raise InputError(
-                f"The model has {len(self.states)} states, and the limit is {MAX_STATES}. "
-                "Merge or remove some."
-            )
-        require_known(self.initial, self.states, "state", "the start values")
-        if missing := [state for state in self.states if state not in self.initial]:
-            raise InputError(
-                f"There is no start for {', '.join(missing)}. "
-                f"Add one under [model.initial], as in {missing[0]} = 1."
-            )
-
-    def _check_names(self) -> None:
-        kinds = {f"{INITIAL_PREFIX}{state}": f"the start of {state}" for state in self.states}
-        for kind, names in (
-            ("a state", self.states),
-            ("a parameter", self.parameters),
-            ("a definition", self.definitions),
-            ("a derived quantity", self.derived),
-        ):
-            for name in names:
-                if not is_name(name):
-                    raise InputError(
-                        f"{name!r} cannot name {kind}. "
-                        "Use letters, digits and underscores, and do not begin with a digit."
-                    )
-                if name in kinds:
-                    raise InputError(f"{name} is both {kinds[name]} and {kind}. Rename one.")
-                kinds[name] = kind
-        require_known(self.meanings, kinds, "name", "[model.meanings]")
-
-    def _role(self, names: object, role: str) -> tuple[str, ...]:
-        names = [names] if isinstance(names, str) else names
-        if not isinstance(names, list | tuple | set | frozenset):
-            raise InputError(
-                f'{role} must be a list of states, as in {role} = ["{self.states[-1]}"].'
-            )
-        require_known(names, self.states, "state", role)
-        return tuple(state for state in self.states if state in names)
 
     def _build_rates(self) -> "TextRates | FunctionRates":
         if self.function is None:

@@ -2,8 +2,10 @@
 
 from sweep.outcomes import Outcomes
 
+# Every array that a result may hold, beside its axes and derived quantities.
 RESULT_NAMES = (
-    *Outcomes._fields,
+    *(name for name in Outcomes._fields if name != "derived"),
     *("state", "outcome", "basin_fraction", "attractors"),
     *("persistent", "persistence_reason", "blocking_state", "blocking_rate"),
 )
+RESERVED_NAMES = (*RESULT_NAMES, "derived")

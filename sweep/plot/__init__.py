@@ -1,1 +1,1 @@
-"""Figures, drawn from result datasets alone."""
+"""Figures of result datasets."""

@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sweep.errors import InputError
+from sweep.paths import with_ending, writing
 from sweep.plot.style import literal
 
 FORMATS = (".png", ".pdf", ".svg")
@@ -89,25 +90,13 @@ class Canvas:
         """Save the figure if asked to, and return its one Axes or an array of them."""
         self._draw_legend(self._handles, self._below)
         if self._output is not None:
-            try:
-                self._output.parent.mkdir(parents=True, exist_ok=True)
+            with writing(self._output):
                 self.figure.savefig(self._output, dpi=DOTS_PER_INCH)
-            except OSError as error:
-                raise InputError(
-                    f"Cannot write the figure {self._output}: {error.strerror}. "
-                    "Choose another path."
-                ) from error
         return self.panels[0] if len(self.panels) == 1 else np.array(self.panels, dtype=object)
 
 
 def check_figure_path(output: str | os.PathLike[str]) -> Path:
-    path = Path(output).expanduser()
-    if path.suffix.lower() not in FORMATS:
-        raise InputError(
-            f"Cannot tell the figure's format from {str(path)!r}. "
-            f"End its name with one of {', '.join(FORMATS)}."
-        )
-    return path
+    return with_ending(output, FORMATS, "a figure")
 
 
 def _new_figure(inches: tuple[float, float], for_file: bool) -> Figure:

@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 
-from sweep.analysis.columns import read_csv
+from sweep.analysis.table_files import read_csv
 from sweep.errors import InputError
 from sweep.execute.request import build_experiment
 from sweep.experiment import Experiment

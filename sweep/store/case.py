@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from sweep.errors import InputError
-from sweep.text import is_url
+from sweep.paths import is_url
 
 
 def refuse_colliding_names(location: str | os.PathLike[str], names: Iterable[str]) -> None:

@@ -18,7 +18,7 @@ def export(result: xr.Dataset | str | os.PathLike[str], output: str | os.PathLik
 
     Memory does not grow with the store. An existing file is replaced once the new one is whole.
     """
-    path = check_output(output, list(_WRITERS))
+    path = check_output(output, list(_WRITERS), "an export")
     dataset = open_result(result)
     with replacing(path) as draft:
         _WRITERS[path.suffix.lower()](dataset, draft)

@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from sweep.models.model import INITIAL_PREFIX
+from sweep.models.names import INITIAL_PREFIX
 from sweep.settings import Settings
 
 _DESCRIPTIVE = {

@@ -10,8 +10,8 @@ from typing import Any
 from zarr.storage import FsspecStore, LocalStore
 
 from sweep.errors import InputError
+from sweep.paths import is_url
 from sweep.store.locks import file_lock, lease
-from sweep.text import is_url
 from sweep.versions import DISTRIBUTION
 
 

@@ -7,8 +7,7 @@ import netCDF4
 import numpy as np
 import xarray as xr
 
-from sweep.execute.chunks import chunk_shape
-from sweep.store.blocks import tile
+from sweep.store.blocks import chunk_shape, tile
 from sweep.store.reading import reporting_damage
 from sweep.store.schema import in_schema_order
 
@@ -18,6 +17,13 @@ _BOOLEAN = {"flag_values": [0, 1], "flag_meanings": "false true"}
 
 
 def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
+    try:
+        _write(dataset, path)
+    except RuntimeError as error:  # This is how the library reports a full disk.
+        raise OSError(str(error)) from error
+
+
+def _write(dataset: xr.Dataset, path: Path) -> None:
     axes = dataset["regime"].sizes
     lengths = dict(zip(axes, chunk_shape([*axes.values()], _CHUNK_CELLS), strict=True))
     with netCDF4.Dataset(path, "w") as file:

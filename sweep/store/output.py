@@ -7,19 +7,15 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from sweep.errors import InputError
+from sweep.paths import is_url, with_ending, writing
 from sweep.store.folder import read_metadata
 from sweep.store.location import LocalFolder
-from sweep.text import is_url
 
 
-def check_output(output: str | os.PathLike[str], suffixes: Sequence[str]) -> Path:
+def check_output(output: str | os.PathLike[str], endings: Sequence[str], what: str) -> Path:
     if is_url(output):
         raise InputError(f"{output} is a URL. Write a file on this machine, and then copy it.")
-    path = Path(os.path.expanduser(output))
-    if path.suffix.lower() not in suffixes:
-        raise InputError(
-            f"Cannot tell the format from {str(path)!r}. End its name with {' or '.join(suffixes)}."
-        )
+    path = with_ending(output, endings, what)
     if os.path.isdir(path):
         raise InputError(f"{path} is a folder, and it will not be replaced. Choose another path.")
     for folder in Path(os.path.realpath(path)).parents:
@@ -33,12 +29,9 @@ def replacing(path: Path) -> Iterator[Path]:
     """Yield a path to write, which takes the place of `path` only if the block ends well."""
     draft = path.with_name(f".sweep-{secrets.token_hex(6)}.partial")
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        yield draft
-        draft.replace(path)
-    except (OSError, RuntimeError) as error:  # NetCDF reports a full disk as a RuntimeError.
-        cause = getattr(error, "strerror", None) or error
-        raise InputError(f"Cannot write {path}: {cause}. Choose another path.") from error
+        with writing(path):
+            yield draft
+            draft.replace(path)
     finally:
         with contextlib.suppress(OSError):
             draft.unlink()

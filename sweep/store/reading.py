@@ -8,10 +8,10 @@ from typing import Any
 import xarray as xr
 
 from sweep.errors import InputError
+from sweep.paths import is_url
 from sweep.store.folder import is_laid_out, read_metadata
 from sweep.store.location import locate
 from sweep.store.schema import FORMAT_VERSION
-from sweep.text import is_url
 
 
 def open_result(result: xr.Dataset | str | os.PathLike[str]) -> xr.Dataset:

@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from sweep.labels import OUTCOMES, Dynamics, Persistence, PersistenceReason, Reason, Regime
+from sweep.models.reserved import RESULT_NAMES
 from sweep.store.blocks import Block, block_shape
 from sweep.versions import LIBRARIES, version_of
 
@@ -69,10 +70,6 @@ PERSISTENCE_VARIABLES = (
 
 def variables_of(basins: bool, persistence: bool) -> tuple[Variable, ...]:
     return VARIABLES + BASIN_VARIABLES * basins + PERSISTENCE_VARIABLES * persistence
-
-
-# Every array that a result may hold, beside its axes.
-RESULT_NAMES = ("state", "outcome", *(variable.name for variable in variables_of(True, True)))
 
 
 @dataclass(frozen=True)

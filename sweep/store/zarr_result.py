@@ -14,6 +14,7 @@ from zarr.codecs import BloscCodec
 
 from sweep.errors import InputError
 from sweep.labels import Regime
+from sweep.models.reserved import RESULT_NAMES
 from sweep.store.blocks import Block, tile
 from sweep.store.case import refuse_colliding_names
 from sweep.store.chunk_files import ChunkFiles
@@ -21,7 +22,7 @@ from sweep.store.folder import METADATA, is_laid_out, read_metadata, refuse_fore
 from sweep.store.identity import differences, swept_names
 from sweep.store.location import locate
 from sweep.store.reading import check_format, open_result, reporting_damage
-from sweep.store.schema import RESULT_NAMES, ResultLayout
+from sweep.store.schema import ResultLayout
 
 # Measures barely compress, so speed decides: this takes under half the time of Zarr's default.
 _COMPRESSOR = BloscCodec(cname="zstd", clevel=1, shuffle="shuffle")

@@ -12,7 +12,7 @@ from sweep.cli import main
 
 def test_the_command_gives_a_table_a_report_and_a_figure(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    with pytest.raises(SystemExit, match="0"):
+    with pytest.raises(SystemExit, match=r"^0$"):
         main(["bench", "--side", "8", "--precision", "float64", "--cached"])
     assert "| float64 | 8 × 8 |" in capsys.readouterr().out
     report = json.loads((tmp_path / "bench.json").read_text())

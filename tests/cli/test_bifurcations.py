@@ -1,13 +1,10 @@
+import re
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
 import sweep
-from sweep.analysis.columns import read_csv, write_csv
-from tests.cli.test_commands import command  # noqa: F401
-
-# ruff: noqa: F811
 
 
 def test_equilibria_prints_and_writes_a_table(command):
@@ -52,6 +49,28 @@ def test_bad_input(command, line, message):
     assert message in err
 
 
-def test_a_name_that_reads_as_missing_stays_text(tmp_path):
-    write_csv(pd.DataFrame({"invader": ["NA", "nan"]}), str(tmp_path / "t.csv"))
-    assert read_csv(tmp_path / "t.csv")["invader"].tolist() == ["NA", "nan"]
+def test_the_summary_says_where_a_hopf_curve_changes_criticality(command):
+    """Bautin's normal form about (2, 2): the cubic term changes sign at b = 0."""
+    Path("bautin.toml").write_text(
+        """
+        [model.equations]
+        u = "growth*(u - 2) - (v - 2)"
+        v = "growth*(v - 2) + (u - 2)"
+        [model.definitions]
+        square = "(u - 2)^2 + (v - 2)^2"
+        growth = "a + b*square - square^2"
+        [model.parameters]
+        a = 0
+        b = 0
+        [model.initial]
+        u = 2
+        v = 2
+        [sweep]
+        a = [-0.1, 0.1]
+        b = [-0.2, 0.3]
+        """
+    )
+    status, out, _ = command("boundaries bautin.toml --no-other")
+    assert status == 0
+    (place,) = re.findall(r"switching near a = \S+, b = (\S+)", out)
+    assert float(place) == pytest.approx(0, abs=0.01)

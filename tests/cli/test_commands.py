@@ -10,25 +10,8 @@ import pytest
 import xarray as xr
 
 import sweep
-from sweep.cli import main
 from sweep.execute.engine import Engine
 from tests.synthetic import files_in, stored
-
-
-@pytest.fixture
-def command(tmp_path, monkeypatch, capsys):
-    """Runs a command line in an empty folder, and gives its status, output and errors."""
-    monkeypatch.chdir(tmp_path)
-    Path("exp.toml").write_text(
-        'model = "rosenzweig_macarthur"\n[sweep]\nK = [0.5, 2, 2.5, 4]\nr = [1, 2]\n'
-    )
-
-    def call(line):
-        with pytest.raises(SystemExit) as stop:
-            main(line.split())
-        return stop.value.code, *capsys.readouterr()
-
-    return call
 
 
 def test_run_leaves_a_store_a_summary_and_a_figure(command):
@@ -120,7 +103,7 @@ def test_simulate_prints_the_label_and_draws(command):
         ("info absent.zarr", "does not exist"),
         ("plot absent.zarr --at K", "AXIS=VALUE"),
         ("models rosenzweig", "rosenzweig_macarthur"),
-        ("simulate allee_prey -o run.txt", "format"),
+        ("simulate allee_prey -o run.txt", "End its name with .png"),
     ],
 )
 def test_bad_input_gets_one_message_and_changes_nothing(command, tmp_path, line, message):

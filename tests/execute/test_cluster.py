@@ -124,7 +124,7 @@ def test_a_killed_worker_loses_nothing(client, uninterrupted, tmp_path, monkeypa
 
 def test_a_chunk_that_keeps_killing_workers(client, monkeypatch):
     monkeypatch.setattr(cluster_module.worker, "run_block", lambda *_: os._exit(1))
-    client.run_on_scheduler(lambda dask_scheduler: setattr(dask_scheduler, "allowed_failures", 0))
+    monkeypatch.setattr(client.cluster.scheduler, "allowed_failures", 0)
     with pytest.raises(sweep.InputError, match="Workers died again and again"):
         sweep.run(MODEL, client=client)
 

@@ -127,12 +127,11 @@ def assert_retried(store, before, uninterrupted):
     assert json.loads(after.attrs["retry"]) == {"max_steps": BUDGET, "finished": True}
 
 
-def test_a_retry_computes_the_undecided_cells_alone(starved, uninterrupted, monkeypatch):
-    (store, before), counts, run = starved, [], Engine.run
-    monkeypatch.setattr(Engine, "run", lambda *a: (counts.append(a[1].shape[1]), run(*a))[1])
+def test_a_retry_computes_the_undecided_cells_alone(starved, uninterrupted, cells_computed):
+    store, before = starved
     for _ in range(2):
         sweep.run(store, store=store, retry_undecided=BUDGET)
-        assert sum(counts) == np.sum(before["regime"] == sweep.Regime.UNDECIDED)
+        assert sum(cells_computed) == np.sum(before["regime"] == sweep.Regime.UNDECIDED)
     assert_retried(store, before, uninterrupted)
 
 

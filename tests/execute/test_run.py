@@ -17,18 +17,6 @@ def reference():
     return sweep.run(MODEL, AXES)
 
 
-@pytest.fixture
-def cells_computed(monkeypatch):
-    counts, run = [], Engine.run
-
-    def counting_run(engine, parameters, initial):
-        counts.append(parameters.shape[1])
-        return run(engine, parameters, initial)
-
-    monkeypatch.setattr(Engine, "run", counting_run)
-    return counts
-
-
 def test_each_cell_has_the_label_and_prey_density_that_algebra_gives(reference):
     K, m = xr.broadcast(reference["K"], reference["m"])
     prey = m / (2 - m)

@@ -7,14 +7,18 @@ import sweep
 MODEL = "rosenzweig_macarthur"
 
 
-def test_the_series_matches_scipy_and_the_label_ignores_its_length():
+def scipy_series(start, times, K):
     def rates(_, state):
         N, P = state
-        return N * (1 - N / 4) - N * P / (1 + N), 2 * N * P / (1 + N) - P
+        return N * (1 - N / K) - N * P / (1 + N), 2 * N * P / (1 + N) - P
 
+    return solve_ivp(rates, (0, times[-1]), start, t_eval=times, rtol=1e-11, atol=1e-13)
+
+
+def test_the_series_matches_scipy_and_the_label_ignores_its_length():
     result = sweep.simulate(MODEL, duration=5, points=11)
     times = np.linspace(0, 5, 11)
-    expected = solve_ivp(rates, (0, 5), [0.5, 0.5], t_eval=times, rtol=1e-11, atol=1e-13)
+    expected = scipy_series([0.5, 0.5], times, K=4)
     np.testing.assert_allclose(result["time"], times)
     np.testing.assert_allclose(result["trajectory"], expected.y.T, rtol=1e-5)
     assert result["regime"] == sweep.Regime.CYCLE
@@ -53,11 +57,7 @@ def test_each_cell_of_a_small_sweep_gets_the_series_of_its_own_values():
     result = sweep.simulate(experiment, each=True, duration=5, points=11)
     assert result["trajectory"].dims == ("K", "initial_N", "time", "state")
 
-    def rates(_, state):
-        N, P = state
-        return N * (1 - N / 0.5) - N * P / (1 + N), 2 * N * P / (1 + N) - P
-
-    expected = solve_ivp(rates, (0, 5), [3, 0.5], t_eval=result["time"], rtol=1e-11, atol=1e-13)
+    expected = scipy_series([3, 0.5], result["time"].values, K=0.5)
     np.testing.assert_allclose(
         result["trajectory"].sel(K=0.5, initial_N=3), expected.y.T, rtol=1e-5
     )

@@ -4,12 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from matplotlib.figure import Figure
 
 import sweep
 from sweep.execute.request import build_experiment
 from sweep.store.summary import info
-from tests.synthetic import experiment, in_memory, open_store, stored
+from tests.synthetic import experiment, open_store, stored
 
 SITES = {"K": [0.5, 2.5, 6.0], "m": [1.0, 1.0, 0.75]}
 SAMPLE = {
@@ -132,34 +131,3 @@ def test_a_sample_resumes(tmp_path):
     swapped = SAMPLE | {"ranges": dict(reversed(SAMPLE["ranges"].items()))}
     with pytest.raises(sweep.InputError, match="different experiment"):
         open_store(store, experiment({"point": swapped}))
-
-
-def test_a_sample_is_drawn_as_points():
-    result = in_memory({"point": SAMPLE})
-    panel = sweep.plot_map(result, ax=Figure().add_subplot(), x="r")
-    points = panel.collections[0]
-    np.testing.assert_array_equal(points.get_offsets(), np.c_[result["r"], result["K"]])
-    assert panel.get_xscale() == "log"
-    pairs = zip(result["regime"].values, map(tuple, points.get_facecolors()), strict=True)
-    assert len(set(pairs)) == 3
-    for options, message in [
-        ({"x": "K", "y": "K"}, "both x and y"),
-        ({"x": "m"}, "Unknown name 'm'"),
-        ({"boundaries": True}, "no boundaries"),
-    ]:
-        with pytest.raises(sweep.InputError, match=message):
-            sweep.plot_map(result, **options)
-    with pytest.raises(sweep.InputError, match="Sweep its parameters as ranges"):
-        sweep.boundaries(result)
-
-
-def test_names_that_a_disk_would_confuse(tmp_path):
-    checked = build_experiment(
-        {"model": "rosenzweig_macarthur", "derived": {"k": "N"}, "sweep": {"K": [1, 2]}}
-    )
-    (tmp_path / "disk").mkdir()
-    if not (tmp_path / "DISK").exists():
-        open_store(tmp_path / "disk/a.zarr", checked)
-        (tmp_path / "DISK").symlink_to("disk")  # Now it looks like a disk that ignores case.
-    with pytest.raises(sweep.InputError, match="K and k differ only by case"):
-        open_store(tmp_path / "disk/b.zarr", checked)

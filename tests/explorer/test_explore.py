@@ -94,7 +94,7 @@ def test_without_a_store_or_equations_the_command_is_python():
 def test_the_page_is_written_beside_the_store(tmp_path, capsys):
     store = stored(tmp_path / "v1.2.zarr", {"K": [1, 2], "r": [1, 2], "m": [1, 2]})
     before = files_in(store)
-    with pytest.raises(SystemExit, match="0"):
+    with pytest.raises(SystemExit, match=r"^0$"):
         main(["explore", str(store), "--at", "m=2", "--x", "r"])
     assert re.fullmatch(r"Page: .*v1\.2\.html \(\d\.\d MB\)\n", capsys.readouterr().out)
     assert files_in(store) == before

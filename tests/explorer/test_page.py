@@ -133,7 +133,7 @@ def test_the_policy_forbids_every_source_but_the_page_itself(explore):
         *("'none'", "'unsafe-inline'", "data:", "blob:")
     }
     assert page.page.evaluate("fetch('data:,x').then(() => 'sent', () => 'refused')") == "refused"
-    page.page.wait_for_timeout(200)
+    page.page.close()
     page.problems.clear()  # The browser has reported that refusal.
 
 

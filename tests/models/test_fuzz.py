@@ -2,7 +2,6 @@
 
 from contextlib import suppress
 
-import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -58,11 +57,3 @@ def test_any_ode_file(lines):
 @given(trees)
 def test_a_tree_written_out_parses_to_itself(tree):
     assert shape(parse(as_source(tree))) == shape(tree)
-
-
-@pytest.mark.parametrize(
-    ("text", "message"), [("√x", r"Write sqrt\(x\)"), ("x" * 50_001, "50,000 characters")], ids=len
-)
-def test_refusals(text, message):
-    with pytest.raises(InputError, match=message):
-        parse(text)

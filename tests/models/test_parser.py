@@ -111,7 +111,6 @@ _ARITHMETIC = st.recursive(
 )
 
 
-@settings(derandomize=True, deadline=None)
 @given(_ARITHMETIC)
 def test_precedence_is_that_of_python(text):
     with suppress(ZeroDivisionError):
@@ -121,8 +120,16 @@ def test_precedence_is_that_of_python(text):
 _PIECES = [*"+-*/^()<>=,. 1ex²⁻σ\n", "min(", "where(", "sqrt(", "**"]
 
 
-@settings(derandomize=True, deadline=None, max_examples=300)
+@settings(max_examples=300)
 @given(st.text(max_size=20) | st.lists(st.sampled_from(_PIECES), max_size=12).map("".join))
 def test_any_text_gives_a_value_or_a_clear_error(text):
     with suppress(InputError):
         assert isinstance(value_of(text, x=0.7), float)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"), [("√x", r"Write sqrt\(x\)"), ("x" * 50_001, "50,000 characters")], ids=len
+)
+def test_a_root_sign_and_a_text_too_long_are_refused(text, message):
+    with pytest.raises(InputError, match=message):
+        parse(text)

@@ -4,6 +4,7 @@ from matplotlib.patches import PathPatch
 
 import sweep
 from sweep.cli.report import print_summary
+from tests.plot.figures import legend_of
 from tests.synthetic import in_memory
 
 
@@ -11,11 +12,6 @@ from tests.synthetic import in_memory
 def result():
     axes = {"h": [0.1, 0.2, 0.3], "alpha": [0.4, 0.5]}
     return sweep.run("singh_harvest", axes, basins={"samples": 8}, persistence=True)
-
-
-def legend_of(panel):
-    legend = panel.get_legend() or panel.figure.legends[0]
-    return [text.get_text() for text in legend.get_texts()]
 
 
 def test_the_regime_map_hatches_just_the_bistable_cells(result, tmp_path):

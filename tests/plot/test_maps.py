@@ -2,8 +2,7 @@ import matplotlib
 import numpy as np
 import pytest
 from matplotlib import pyplot
-from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.colors import LogNorm, to_hex
+from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 import sweep
@@ -11,6 +10,7 @@ from sweep.plot.cells import colour_scale
 from sweep.plot.selection import MAX_PANELS, MAX_SAMPLES, select
 from sweep.plot.style import COLOURS, symbol
 from sweep.store.reading import open_result
+from tests.plot.figures import colour_at, legend_of
 from tests.synthetic import in_memory, stored
 
 AXES = {"K": [0.5, 2, 4, 200], "r": [1, 2, 3]}
@@ -21,18 +21,6 @@ def _no_windows():
     matplotlib.use("agg")
     yield
     pyplot.close("all")
-
-
-def colour_at(panel, x, y):
-    """The colour that a reader sees at a point in data coordinates."""
-    canvas = FigureCanvasAgg(panel.figure)
-    canvas.draw()
-    column, row = panel.transData.transform((x, y)).astype(int)
-    return to_hex(np.asarray(canvas.buffer_rgba())[-1 - row, column] / 255).upper()
-
-
-def legend_of(panel):
-    return [text.get_text() for text in (panel.get_legend() or panel.figure.legends[0]).texts]
 
 
 @pytest.mark.parametrize(
@@ -157,8 +145,8 @@ def test_drawing_on_the_callers_axes():
         ({"at": {"state": "Z"}}, "N, P"),
         ({"x": "K", "y": "K"}, "both x and y"),
         ({"x": "K", "at": {"K": 2}}, "left to draw"),
-        ({"output": "map.doc"}, r"\.png, \.pdf, \.svg"),
-        ({"output": f"{__file__}/map.png"}, "Cannot write the figure"),
+        ({"output": "map.doc"}, r"\.png or \.pdf or \.svg"),
+        ({"output": f"{__file__}/map.png"}, "Cannot write .*map.png: "),
     ],
 )
 def test_bad_requests(arguments, message):

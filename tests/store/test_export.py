@@ -134,7 +134,7 @@ def test_a_failed_export_leaves_the_earlier_file(store, tmp_path, name):
 
 
 def test_the_command_writes_beside_the_store(store, tmp_path, capsys):
-    with pytest.raises(SystemExit, match="0"):
+    with pytest.raises(SystemExit, match=r"^0$"):
         main(["export", str(store)])
     assert capsys.readouterr().out == f"File: {tmp_path / 'a.csv'}\n"
     assert len(rows_of(tmp_path / "a.csv")) == 24

@@ -62,7 +62,7 @@ def test_the_commands_take_a_url(s3, tmp_path, monkeypatch, capsys):
     url = "s3://maps/deep/cli.zarr/"
     sweep.run(MODEL, SMALL, settings=STARVED, store=url)
     for line in (f"run {url} --retry-undecided 1e6", f"info {url}", f"plot {url} --var period"):
-        with pytest.raises(SystemExit, match="0"):
+        with pytest.raises(SystemExit, match=r"^0$"):
             main(line.split())
     assert "undecided" not in capsys.readouterr().out
     assert sorted(os.listdir()) == ["cli.png", "cli_period.png"]

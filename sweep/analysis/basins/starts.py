@@ -7,9 +7,10 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 from scipy.stats import qmc
 
-from sweep.analysis.faces import populations_of, scales_of
+from sweep.analysis.faces import populations_of
 from sweep.analysis.landmarks import Cells
 from sweep.analysis.roots import Roots
+from sweep.classify.system import scales_of
 from sweep.models import Model
 
 RAREST = 1e-4  # of a population's smallest landmark: inside the basin of most boundary attractors

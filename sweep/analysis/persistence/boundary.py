@@ -15,7 +15,7 @@ from sweep.analysis.basins.counting import (
 )
 from sweep.analysis.basins.starts import Box, sobol_points
 from sweep.analysis.faces import Faces
-from sweep.analysis.landmarks import Cells, pick
+from sweep.analysis.landmarks import Cells
 from sweep.analysis.persistence.graph import as_bits, smallest_face
 from sweep.analysis.persistence.invasion import invasion_at
 from sweep.analysis.roots import Roots
@@ -25,6 +25,7 @@ from sweep.execute.program import MODELS_KEPT
 from sweep.labels import Dynamics
 from sweep.models import Model
 from sweep.outcomes import Outcomes
+from sweep.rows import pick
 
 FACE_STARTS = 4  # beside one next to each equilibrium, which find what those miss inside a cycle
 # The error of an invasion rate, relative to the population's fastest rate on the boundary. Each

@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float
 
-from sweep.analysis.faces import TRACE, flows_at_zero, populations_of, scales_of
-from sweep.analysis.landmarks import rates_at, rates_near_zero
+from sweep.analysis.faces import TRACE, flows_at_zero, populations_of
+from sweep.analysis.rates import rates_at, rates_near_zero
+from sweep.classify.system import scales_of
 from sweep.models import Model
 
 SCARCE, RARE = 1e-12, 1e-80  # of the scale: both too low to matter in smooth equations

@@ -7,7 +7,7 @@ from jaxtyping import Bool, Float, UInt8
 
 from sweep.analysis.basins.starts import Box, sobol_points
 from sweep.analysis.faces import Faces
-from sweep.analysis.landmarks import Cells, batches, join, pick, reachable_roots
+from sweep.analysis.landmarks import Cells, batches, reachable_roots
 from sweep.analysis.persistence.boundary import Boundary, Sets
 from sweep.analysis.persistence.cycles import cells_with_unproven_cycles
 from sweep.analysis.persistence.graph import as_bits
@@ -17,6 +17,7 @@ from sweep.experiment import Experiment
 from sweep.labels import Dynamics, Persistence, Regime
 from sweep.labels import PersistenceReason as Why
 from sweep.outcomes import Outcomes
+from sweep.rows import join, pick
 
 ENTRIES_AT_ONCE = 2**19  # of the matrices of all faces of a batch; bounds the memory
 CELLS_AT_ONCE = 2**13
@@ -49,10 +50,8 @@ class _Findings(NamedTuple):
         first = np.unique(cell, return_index=True)[1]
         first = first[self.open[cell[first]]]
         self.persistence_reason[cell[first]] = reason
-        self.blocking_state[cell[first]], self.blocking_rate[cell[first]] = (
-            state[first],
-            rate[first],
-        )
+        self.blocking_state[cell[first]] = state[first]
+        self.blocking_rate[cell[first]] = rate[first]
 
 
 def judge_persistence(

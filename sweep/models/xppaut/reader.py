@@ -10,7 +10,7 @@ from sweep.models.checks import suggest
 from sweep.models.files import read_text
 from sweep.models.formulas import Scope
 from sweep.models.parser import is_name
-from sweep.models.reserved import RESULT_NAMES
+from sweep.models.reserved import RESERVED_NAMES
 from sweep.models.writing import as_source
 from sweep.models.xppaut.declarations import Declarations, Formula
 from sweep.models.xppaut.dialect import Translator
@@ -46,7 +46,7 @@ def ode_table(text: str, file: str) -> dict[str, Any]:
 
     # A clock such as t/1000 has no mean, and must not make the model look forced.
     forced = any(map(uses_time, equations.values()))
-    derived, taken = {}, {*spelled, *RESULT_NAMES, "t", "pi"}
+    derived, taken = {}, {*spelled, *RESERVED_NAMES, "t", "pi"}
     for label, formula in translated(declared.auxiliary).items():
         if forced or not uses_time(formula):
             derived[_free_name(label, taken)] = formula

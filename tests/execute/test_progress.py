@@ -4,7 +4,7 @@ from types import SimpleNamespace
 import pytest
 import rich.console
 
-from sweep.execute.progress import progress_bar
+from sweep.execute.progress import describe_progress, progress_bar
 
 
 @pytest.fixture
@@ -38,3 +38,21 @@ def test_a_notebook_can_do_without_it(shown):
     with progress_bar(10, 0, 1, False) as advance:
         advance(10)
     assert shown == []
+
+
+def test_progress_gives_the_rate_and_the_time_left():
+    assert describe_progress(1000, 91_000, 1000) == (
+        "1,000 of 91,000 cells, 1,000 cells/s, 0:01:30 left"
+    )
+
+
+@pytest.mark.parametrize(
+    ("terminal", "show", "shown"),
+    [("1", None, True), ("1", False, False), ("0", None, False), ("0", True, True)],
+)
+def test_where_progress_shows(monkeypatch, capsys, terminal, show, shown):
+    monkeypatch.setenv("TTY_COMPATIBLE", terminal)
+    monkeypatch.setenv("TERM", "xterm")
+    with progress_bar(10, 4, 1, show) as advance:
+        advance(6)
+    assert ("10 of 10 cells" in capsys.readouterr().err) == shown

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
-from sweep.models.model import INITIAL_PREFIX, Model
+from sweep.models.model import Model
+from sweep.models.names import INITIAL_PREFIX
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,13 +4,13 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sweep.execute.grid import Axis, Grid
+from sweep.experiment.grid import Axis, Grid
 from sweep.models import load_model
 
 MODEL = load_model("allee_prey")
 
 
-@settings(derandomize=True, deadline=None, max_examples=30)
+@settings(max_examples=30)
 @given(
     st.permutations(["m", "initial_y", "l"]), st.lists(st.integers(0, 2), min_size=3, max_size=3)
 )

@@ -1,29 +1,18 @@
-"""Tables whose own columns stand beside ones that the user named."""
+"""Tables of equilibria and of boundaries, as CSV files."""
 
 import os
-from collections.abc import Collection
 from pathlib import Path
 
 import pandas as pd
 
 from sweep.errors import InputError
+from sweep.paths import writing
 
 
-def own_column(name: str, taken: Collection[str]) -> str:
-    """`name`, with underscores added while it is that of an axis or a state."""
-    while name in taken:
-        name += "_"
-    return name
-
-
-def write_csv(table: pd.DataFrame, path: str) -> None:
+def write_csv(table: pd.DataFrame, path: Path) -> None:
     """Every number keeps all its digits."""
-    target = Path(path).expanduser()
-    try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        table.to_csv(target, index=False)
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another path.") from error
+    with writing(path):
+        table.to_csv(path, index=False)
 
 
 def read_csv(path: str | os.PathLike[str]) -> pd.DataFrame:

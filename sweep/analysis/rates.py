@@ -1,0 +1,48 @@
+"""The equations' rates at given points, for many cells at once."""
+
+import numpy as np
+from jaxtyping import Array, Float
+
+from sweep.analysis.batches import Batched
+from sweep.analysis.faces import TRACE
+from sweep.classify.system import System, scales_of
+from sweep.integrate.lanes import Number, Parameters, Vector
+from sweep.models import Model
+
+PROBES = 8  # states at which a rate is read as one state nears zero
+PROBE_DECADES = 3  # their spread about the scale, to land on both sides of most switches
+LANES = 4096
+
+
+def rates_near_zero(
+    model: Model, parameters: Float[np.ndarray, "parameter cell"], level: float = TRACE
+) -> Float[np.ndarray, "state probe cell"]:
+    """Each state's rate where it is at `level` of its scale and the others are not rare."""
+    size, random = len(model.states), np.random.default_rng(0)
+    spread = random.uniform(-1, 1, (size, PROBES)) * np.linspace(0, PROBE_DECADES, PROBES)
+    scale = np.copysign(scales_of(model), list(model.initial.values()))
+    rates = np.empty((size, PROBES, parameters.shape[1]))
+    for state, probe in np.ndindex(size, PROBES):
+        x = scale * np.where(np.arange(size) == state, level, 10 ** spread[:, probe])
+        rates[state, probe] = rates_at(model, x[:, None], parameters, probe / PROBES)[state]
+    return rates
+
+
+def rates_at(
+    model: Model,
+    x: Float[np.ndarray, "state #lane"],
+    parameters: Float[np.ndarray, "parameter lane"],
+    phase: float,
+) -> Float[np.ndarray, "state lane"]:
+    """The equations' rates, at `phase` of the forcing period if there is one."""
+    lanes = parameters.shape[1]
+    x = np.broadcast_to(x, (len(x), lanes))
+    return _RATES.for_model(model)(np.full(lanes, float(phase)), x, parameters)[0]
+
+
+def _rates(system: System, phase: Number, x: Vector, parameters: Parameters) -> tuple[Array]:
+    t = phase * system.period(parameters) if system.forced else phase
+    return (system.rates(t, x, parameters),)
+
+
+_RATES = Batched(_rates, LANES)

@@ -1,0 +1,70 @@
+"""Checks that a model names its states, roles and other quantities soundly."""
+
+from typing import TYPE_CHECKING
+
+from sweep.errors import InputError
+from sweep.models.checks import require_known
+from sweep.models.parser import is_name
+
+if TYPE_CHECKING:
+    from sweep.models.model import Model
+
+# Kernels unroll over states, so the time to compile them grows steeply with their number.
+MAX_STATES = 20
+
+# An axis or an override called initial_x is the start of the state x.
+INITIAL_PREFIX = "initial_"
+
+
+def check_states(model: "Model") -> None:
+    if model.function is not None:
+        if not callable(model.function):
+            raise InputError(
+                "This model is a Python function, whose code a file or a store does not hold. "
+                "Pass the function itself from Python, or name it as file.py:name."
+            )
+        if model.equations or model.definitions:
+            raise InputError("A Python function takes no equations or definitions. Drop them.")
+        if not model.initial:
+            raise InputError('Name the states and their starts, as in initial={"x": 1}.')
+    elif not model.equations:
+        raise InputError('The model has no equations. Add [model.equations], with x = "r*x".')
+    if len(model.states) > MAX_STATES:
+        raise InputError(
+            f"The model has {len(model.states)} states, and the limit is {MAX_STATES}. "
+            "Merge or remove some."
+        )
+    require_known(model.initial, model.states, "state", "the start values")
+    if missing := [state for state in model.states if state not in model.initial]:
+        raise InputError(
+            f"There is no start for {', '.join(missing)}. "
+            f"Add one under [model.initial], as in {missing[0]} = 1."
+        )
+
+
+def check_names(model: "Model") -> None:
+    kinds = {f"{INITIAL_PREFIX}{state}": f"the start of {state}" for state in model.states}
+    for kind, names in (
+        ("a state", model.states),
+        ("a parameter", model.parameters),
+        ("a definition", model.definitions),
+        ("a derived quantity", model.derived),
+    ):
+        for name in names:
+            if not is_name(name):
+                raise InputError(
+                    f"{name!r} cannot name {kind}. "
+                    "Use letters, digits and underscores, and do not begin with a digit."
+                )
+            if name in kinds:
+                raise InputError(f"{name} is both {kinds[name]} and {kind}. Rename one.")
+            kinds[name] = kind
+    require_known(model.meanings, kinds, "name", "[model.meanings]")
+
+
+def states_in_role(model: "Model", names: object, role: str) -> tuple[str, ...]:
+    names = [names] if isinstance(names, str) else names
+    if not isinstance(names, list | tuple | set | frozenset):
+        raise InputError(f'{role} must be a list of states, as in {role} = ["{model.states[-1]}"].')
+    require_known(names, model.states, "state", role)
+    return tuple(state for state in model.states if state in names)

@@ -1,0 +1,17 @@
+"""What a reader sees on a figure."""
+
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import to_hex
+
+
+def colour_at(panel, x, y):
+    """The colour that a reader sees at a point in data coordinates."""
+    canvas = FigureCanvasAgg(panel.figure)
+    canvas.draw()
+    column, row = panel.transData.transform((x, y)).astype(int)
+    return to_hex(np.asarray(canvas.buffer_rgba())[-1 - row, column] / 255).upper()
+
+
+def legend_of(panel):
+    return [text.get_text() for text in (panel.get_legend() or panel.figure.legends[0]).texts]
