@@ -112,7 +112,7 @@ def _judge(
     accepted = (
         (captured | stuck | every(rates == 0))
         & every(~vanishing | (invasion <= 0))
-        & every(~absent | ~has_inflow(field.rates(root.point), full))
+        & every(~absent | ~has_inflow(field.rates(root.point), full, lost))
         & every(lost | ~system.population | (jnp.maximum(lowest, 0) >= limits.extinction_threshold))
         & when_any(
             some(falling), lambda: _declines_hold(field, root, full, falling, vanishing), size >= 0

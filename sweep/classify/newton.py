@@ -81,9 +81,9 @@ def without(matrix: Matrix, dropped: Mask) -> Matrix:
     return jnp.where(dropped[:, None] | dropped[None], 0, matrix)
 
 
-def has_inflow(rates: Vector, jacobian: Matrix) -> Mask:
-    """For a population at zero: whether its rate is more than its own trace's growth."""
-    return rates > NO_INFLOW * jnp.abs(linalg.diagonal(jacobian))
+def has_inflow(rates: Vector, jacobian: Matrix, at_zero: Mask) -> Mask:
+    """For a population at zero: whether its rate is more than the traces of all such give it."""
+    return rates > NO_INFLOW * linalg.row_sizes(jnp.where(at_zero[None], jacobian, 0))
 
 
 def find_root(field: LocalField, wanted: Flag) -> Root:
@@ -95,7 +95,7 @@ def find_root(field: LocalField, wanted: Flag) -> Root:
         rates, jacobian = field.rates(point), field.jacobian(point)
         at_zero = population & (point == 0)
         pace = jnp.where(count == 0, linalg.row_sizes(without(jacobian, at_zero)), root.pace)
-        held = field.absent | (at_zero & ~has_inflow(rates, jacobian))
+        held = field.absent | (at_zero & ~has_inflow(rates, jacobian, at_zero))
         damping = (
             jnp.where(count < DAMPED_ITERATIONS, DAMPING, LEAST_DAMPING) * largest(pace) + TINY
         )

@@ -65,6 +65,14 @@ def test_a_neutral_cycle():
     np.testing.assert_allclose(result.mean, (3, 4), rtol=1e-4)  # Volterra's law of averages
 
 
+def test_an_absent_patch_whose_births_equal_its_emigration_stays_absent():
+    """With s = sigma2, the reserve's own entry of the Jacobian is exactly zero."""
+    result = cell("naji_generalist", sigma2=3.5, start=(0, 0, 5))
+    assert result.regime == "prey_free"
+    expected = np.linalg.eigvals([[4 - 2.5 - 30, 3.5], [2.5, 0]]).max()
+    np.testing.assert_allclose(result.invasion_rate[:2], expected, rtol=1e-8)
+
+
 def test_a_start_on_an_equilibrium_stays_there():
     assert cell(RM, start=(3, 4), **LOTKA_VOLTERRA).regime == "coexistence"
 
