@@ -74,3 +74,20 @@ def test_the_python_page_runs_from_top_to_bottom():
     assert 0 < names["share_cycling"] < 1
     assert names["along_K"]["regime"].values.tolist() == [2, 3, 4]
     assert names["period"] > 13.078099  # Longer than at K = 4.
+
+
+def test_the_dataset_page_reads_the_demos_store(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    sweep.run("naji_specialist", {"sigma1": [1, 2.5]}, store="out/headline.zarr")
+    ((_, code),) = blocks("dataset.md", "python")
+    exec(code, names := {})
+    assert names["cycling"].values.tolist() == [True, False]
+    assert names["predator"][1] == pytest.approx(37.64, abs=0.01)  # Naji and Jawad's Figure 1
+
+
+def test_the_basins_page_finds_both_attractors(tmp_path):
+    ((_, code),) = blocks("basins-and-persistence.md", "toml")
+    (path := tmp_path / "example.toml").write_text(code)
+    result = sweep.run(path, {"sigma2": [3, 3.5, 4]})
+    assert result["attractors"].values.tolist() == [1, 2, 2]
+    assert result["persistent"].values.tolist() == [2, 2, 1]

@@ -22,7 +22,7 @@ CROWDED = 1e-5  # of an axis: nodes closer than this are one
 class Window:
     """A position has one coordinate for each axis, even in the log on a log axis."""
 
-    def __init__(self, model: Model, axes: Sequence[Axis] = ()) -> None:
+    def __init__(self, model: Model, axes: Sequence[Axis]) -> None:
         self.model, self.axes = model, tuple(axes)
         self.names = [axis.name for axis in axes]
         self._log = np.array([axis.log for axis in axes], bool)
@@ -52,9 +52,6 @@ class Window:
         rows = np.repeat(self._defaults[:, None], len(positions), axis=1)
         rows[self._rows] = self.values(positions).T
         return rows[: self._parameter_count], rows[self._parameter_count :]
-
-    def parameters(self, position: Float[np.ndarray, " axis"]) -> Float[np.ndarray, " parameter"]:
-        return self.inputs(position[None])[0][:, 0]
 
     def slopes(self, position: Float[np.ndarray, " axis"]) -> Float[np.ndarray, "axis parameter"]:
         """The derivative of the parameters along each axis."""

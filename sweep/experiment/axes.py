@@ -48,8 +48,6 @@ class _Plan(NamedTuple):
 
 def read_grid(table: object, folder: Path = Path()) -> Grid:
     """The grid of a [sweep] table, whose size is checked before anything is allocated."""
-    if isinstance(table, Grid):
-        return table
     entries = as_table(table, "[sweep]")
     plans = {name: _plan(name, entry, folder) for name, entry in entries.items()}
     if len(plans) > MAX_AXES:

@@ -28,8 +28,6 @@ class Basins:
 def read_basins(entry: object, model: Model) -> Basins | None:
     if entry is None or entry is False:
         return None
-    if isinstance(entry, Basins):
-        entry = entry.to_table()
     table = Basins().to_table()
     given = {} if entry is True else as_table(entry, "[basins]")
     require_known(given, table, "key", "[basins]")

@@ -206,3 +206,16 @@ def test_an_axis_of_one_value_is_held_and_other_counts_are_refused():
         sweep.boundaries("rosenzweig_macarthur")
     with pytest.raises(sweep.InputError, match=r"3 are swept.*--set r=1"):
         sweep.boundaries("rosenzweig_macarthur", {"K": [1, 2], "m": [1, 2], "r": [1, 2]})
+
+
+def test_branch_points_across_two_axes_join_into_one_curve():
+    model = sweep.Model(
+        equations={"x": "(r - s)*x - x^3"},
+        parameters={"r": 1, "s": 0},
+        initial={"x": 1},
+        abiotic=("x",),
+    )
+    table = exact(model, {"r": [-1, 0.05], "s": [0, 1]})
+    assert (table["kind"].unique().tolist(), table["curve"].nunique()) == (["branch_point"], 1)
+    np.testing.assert_allclose(table["r"], table["s"], atol=1e-7)
+    assert table["s"].is_monotonic_increasing or table["s"].is_monotonic_decreasing

@@ -6,7 +6,8 @@ import xarray as xr
 import sweep
 from sweep.bench import suite
 from sweep.bench.exact import headline_axes, headline_regime
-from sweep.bench.trial import count_errors
+from sweep.bench.report import machine, table
+from sweep.bench.trial import count_errors, run_trial
 from sweep.cli import main
 
 
@@ -58,3 +59,17 @@ def test_bad_input_runs_nothing(tmp_path, monkeypatch, arguments, message):
     (tmp_path / "file").touch()
     with pytest.raises(sweep.InputError, match=message):
         sweep.benchmark(**arguments)
+
+
+def test_a_trial_that_stops_gives_its_cause_in_one_line():
+    with pytest.raises(sweep.InputError, match=r"8 × 8 cells in float64 stopped: JAX finds no GPU"):
+        run_trial(8, "float64", "gpu", {"JAX_PLATFORMS": "cpu"})
+
+
+def test_a_report_from_gpus_names_them_and_their_memory():
+    run = {"precision": "float32", "side": 2, "seconds": 1, "cells_per_second": 4, "wrong": 0}
+    run |= {"undecided": 0, "peak_memory_bytes": 1e6, "peak_device_memory_bytes": 7e6}
+    hardware = {"processor": "P", "cores": 1, "platform": "gpu", "devices": ["G", "G"]}
+    report = {"hardware": hardware, "versions": {"jax": "0"}, "compile_seconds": {}, "runs": [run]}
+    assert machine(report) == "P, 1 cores; 2 × G; JAX 0"
+    assert "| not timed | 1 | 7 |" in table(report)

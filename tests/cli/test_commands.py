@@ -4,6 +4,7 @@ import signal
 import subprocess
 import sys
 import threading
+from importlib.metadata import version
 from pathlib import Path
 
 import pytest
@@ -129,3 +130,14 @@ def test_help_imports_no_heavy_library(arguments):
 
 def test_every_public_name_resolves():
     assert all(getattr(sweep, name).__name__ == name for name in sweep.__all__)
+
+
+def test_the_version_is_that_of_the_distribution(command):
+    assert command("--version") == (0, f"sweep {version('regime-sweep')}\n", "")
+
+
+def test_simulate_names_each_cell_and_says_why_one_is_undecided(command):
+    status, out, _ = command("simulate exp.toml --each --set r=1 --set max_steps=100 --no-plot")
+    assert status == 0
+    assert "K = 0.5\nRegime: predator_free" in out
+    assert re.search(r"K = 4\nRegime: undecided\n.*\nReason: .*raise max_steps", out)

@@ -108,6 +108,20 @@ def test_workers_that_do_not_suit_are_refused(client, monkeypatch):
         sweep.run(MODEL, AXES, client=client)
 
 
+def test_a_module_that_workers_lack_is_named(client, tmp_path, monkeypatch):
+    (tmp_path / "my_constants.py").write_text("DECAY = 2\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    constants = importlib.import_module("my_constants")
+    with pytest.raises(sweep.InputError, match=r"cannot load.*my_constants.*upload_file"):
+        sweep.run(lambda t, x, p: -constants.DECAY * x, initial={"x": 1}, client=client)
+
+
+def test_workers_without_the_package_are_told_what_to_install(client, monkeypatch):
+    monkeypatch.setattr(cluster_module.worker, "describe", lambda _: __import__("not_installed"))
+    with pytest.raises(sweep.InputError, match=r"not_installed.*Install regime-sweep"):
+        sweep.run(MODEL, client=client)
+
+
 def test_a_killed_worker_loses_nothing(client, uninterrupted, tmp_path, monkeypatch):
     victims, size = [next(iter(client.run(os.getpid).values()))], run_module.block_size
 

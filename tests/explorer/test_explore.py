@@ -3,6 +3,7 @@ import json
 import re
 import shlex
 import threading
+from urllib.parse import urlsplit
 
 import numpy as np
 import pytest
@@ -154,3 +155,20 @@ def test_the_server_takes_only_its_own_host_and_cells():
         with pytest.raises(sweep.InputError, match=f"Cannot serve on port {port}"):
             CellServer(view, b"page", port)
         server.shutdown()
+
+
+def test_a_cell_that_cannot_run_gets_its_message_from_the_server():
+    view = choose_view(in_memory({"K": [1, 2]}).assign_coords(K=[1, np.inf]), {}, None, None)
+    with CellServer(view, b"page") as server:
+        status, _, body = server.answer("localhost", f"{urlsplit(server.url).path}cell/1")
+    assert status == 422
+    assert b"K must be a finite number" in body
+
+
+def test_serving_prints_its_address_and_ends_quietly_at_ctrl_c(monkeypatch, capsys):
+    def interrupt(_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(CellServer, "serve_forever", interrupt)
+    assert sweep.explore(in_memory({"K": [1, 2]}), serve=True) is None
+    assert "Open http://127.0.0.1:" in capsys.readouterr().out

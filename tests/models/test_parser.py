@@ -1,4 +1,5 @@
 import math
+import re
 from contextlib import suppress
 
 import pytest
@@ -132,4 +133,18 @@ def test_any_text_gives_a_value_or_a_clear_error(text):
 )
 def test_a_root_sign_and_a_text_too_long_are_refused(text, message):
     with pytest.raises(InputError, match=message):
+        parse(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "advice"),
+    [
+        ("heav(1)", "heaviside(x)"),
+        ("pow(1, 2)", "x^p"),
+        ("minimum(1, 2)", "min(a, b)"),
+        ("maximum(1, 2)", "max(a, b)"),
+    ],
+)
+def test_another_languages_function_gets_its_name_here(text, advice):
+    with pytest.raises(InputError, match=re.escape(f"Write {advice}.")):
         parse(text)

@@ -138,3 +138,14 @@ def test_the_command_writes_beside_the_store(store, tmp_path, capsys):
         main(["export", str(store)])
     assert capsys.readouterr().out == f"File: {tmp_path / 'a.csv'}\n"
     assert len(rows_of(tmp_path / "a.csv")) == 24
+
+
+def test_a_full_disk_leaves_the_earlier_netcdf_file(tmp_path, monkeypatch):
+    def fail(*_):
+        raise RuntimeError("NetCDF: HDF error")
+
+    (path := tmp_path / "a.nc").write_text("earlier")
+    monkeypatch.setattr("sweep.store.netcdf._create", fail)
+    with pytest.raises(sweep.InputError, match=r"Cannot write .*a.nc: NetCDF: HDF error"):
+        sweep.export(in_memory({"K": [1, 2]}), path)
+    assert files_in(tmp_path) == {path: b"earlier"}

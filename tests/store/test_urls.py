@@ -99,3 +99,10 @@ def test_urls_that_hold_nothing(s3):
         sweep.info("s3://maps/absent.zarr")
     with pytest.raises(sweep.InputError, match=r"Cannot write to s3://absent/a.zarr.*bucket"):
         sweep.run(MODEL, SMALL, store="s3://absent/a.zarr")
+
+
+def test_of_two_runs_that_find_no_lease_only_one_takes_it(s3, monkeypatch):
+    monkeypatch.setattr(locks, "_has_lapsed", lambda *_: False)
+    url = "s3://maps/raced.zarr"
+    with locate(url).lock(), pytest.raises(sweep.InputError, match="Another run is writing"):
+        sweep.run(MODEL, SMALL, store=url)
