@@ -12,8 +12,9 @@ from sweep.explorer.view import View
 from sweep.models.reserved import RESULT_NAMES
 from sweep.plot.cells import cell_edges, colour_scale, is_coded, labels_present
 from sweep.plot.selection import Selection, caption, multistable, read
-from sweep.plot.style import COLOURS, NO_VALUE, is_log, symbol, words
+from sweep.plot.style import COLOURS, NO_VALUE, is_log, words
 from sweep.store.schema import cell_coordinates, flag_names, in_schema_order
+from sweep.symbols import symbol
 from sweep.text import printable
 
 _MARGIN_CELLS = 20  # Half of one such cell lies beyond the outermost points of a scatter.

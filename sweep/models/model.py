@@ -15,7 +15,8 @@ from sweep.models.formulas import Scope, as_expression
 from sweep.models.names import INITIAL_PREFIX, check_names, check_states, states_in_role
 from sweep.models.parser import parse
 from sweep.models.syntax import Node
-from sweep.models.writing import as_latex, latex_name
+from sweep.models.writing import as_latex
+from sweep.symbols import latex_name
 
 if TYPE_CHECKING:
     from jaxtyping import Array, ArrayLike

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from sweep.models.parser import Parser
 from sweep.models.syntax import COMPARISONS, Apply, Name, Node, Number
+from sweep.symbols import latex_name
 
 _LATEX_SIGNS = {"*": r"\,", "<=": r"\le", ">=": r"\ge", "==": "=", "!=": r"\ne"}
 _PRECEDENCE = Parser.precedence | {"neg": Parser.precedence["*"]}
@@ -26,11 +27,6 @@ def as_source(node: Node) -> str:
     if node.operator not in _PRECEDENCE:
         return f"{node.operator}({', '.join(parts)})"
     return (node.operator if node.operator in "*/^" else f" {node.operator} ").join(parts)
-
-
-def latex_name(name: str) -> str:
-    """A name holds only letters, digits and underscores, so it can never be a command."""
-    return r"\mathit{" + name.replace("_", r"\_") + "}"
 
 
 def as_latex(node: Node) -> str:

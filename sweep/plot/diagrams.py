@@ -18,8 +18,9 @@ from sweep.plot.cells import (
 )
 from sweep.plot.multistability import hatch, hatch_key
 from sweep.plot.selection import Selection, caption, multistable, read
-from sweep.plot.style import COLOURS, label_x, literal, set_ylabel, swatches, symbol, words
+from sweep.plot.style import COLOURS, label_x, literal, set_ylabel, swatches, words
 from sweep.store.schema import flag_names, label_of
+from sweep.symbols import symbol
 
 _MAX_ROWS = 5  # Taller stacks of panels do not fit a page.
 

@@ -14,9 +14,10 @@ from sweep.models.checks import require_known
 from sweep.plot.blocking import code_blockers
 from sweep.plot.multistability import code_attractors
 from sweep.plot.scatter import scatter_sides
-from sweep.plot.style import symbol, words
+from sweep.plot.style import words
 from sweep.store.reading import reporting_damage
 from sweep.store.schema import BASIN_VARIABLES, PERSISTENCE_VARIABLES
+from sweep.symbols import symbol
 
 MAX_PANELS = 12  # More cannot be read on one page.
 MAX_SAMPLES = 2048  # Along one side of a figure: more than it has pixels.

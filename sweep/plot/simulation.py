@@ -10,8 +10,9 @@ from matplotlib.lines import Line2D
 
 from sweep.errors import InputError
 from sweep.plot.canvas import Canvas, Target
-from sweep.plot.style import COLOURS, literal, set_ylabel, symbol, words
+from sweep.plot.style import COLOURS, literal, set_ylabel, words
 from sweep.store.schema import label_of, runs_of
+from sweep.symbols import symbol
 
 _LINE_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _LINE_STYLES = ("-", "--", ":")

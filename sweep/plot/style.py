@@ -1,7 +1,5 @@
 """The colours and lettering that every figure shares."""
 
-import re
-import unicodedata
 from collections.abc import Iterable
 
 import xarray as xr
@@ -11,6 +9,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from sweep.labels import Persistence
+from sweep.symbols import symbol
 from sweep.text import printable
 
 NO_VALUE = "no_value"
@@ -66,12 +65,6 @@ COLOURS |= {
 # For labels with no colour of their own, taken by code so that they too are the same everywhere.
 _SPARE_COLOURS = ("#117733", "#4477AA", "#CCBB44", "#EE6677", "#AA3377", "#66CCEE")
 
-_GREEK_LETTERS = {
-    unicodedata.name(letter).split()[-1].lower().replace("lamda", "lambda"): letter
-    for letter in "αβγδεζηθικλμνξπρστυφχψω"
-}
-_GREEK_LETTERS |= {name.title(): letter.upper() for name, letter in _GREEK_LETTERS.items()}
-_SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 _UPRIGHT_LETTERS = 3  # A symbol this short is hard to read on its side.
 
 
@@ -79,15 +72,6 @@ def colour_of(label: str, code: int = 0) -> str:
     if label.startswith(BLOCKED):
         return BLOCKED_COLOURS[(code - len(Persistence)) % len(BLOCKED_COLOURS)]
     return COLOURS.get(label, _SPARE_COLOURS[code % len(_SPARE_COLOURS)])
-
-
-def symbol(name: str) -> str:
-    """A name as a paper would print it: σ₁ for sigma1, x(0) for initial_x."""
-    if state := re.fullmatch(r"initial_(.+)", name):
-        return f"{symbol(state[1])}(0)"
-    if indexed := re.fullmatch(r"(.*[^0-9_])_?([0-9]+)", name):
-        return symbol(indexed[1]) + indexed[2].translate(_SUBSCRIPTS)
-    return _GREEK_LETTERS.get(name, name)
 
 
 def words(label: str) -> str:

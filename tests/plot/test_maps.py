@@ -8,8 +8,9 @@ from matplotlib.figure import Figure
 import sweep
 from sweep.plot.cells import colour_scale
 from sweep.plot.selection import MAX_PANELS, MAX_SAMPLES, select
-from sweep.plot.style import COLOURS, symbol
+from sweep.plot.style import COLOURS
 from sweep.store.reading import open_result
+from sweep.symbols import symbol
 from tests.plot.figures import colour_at, legend_of
 from tests.synthetic import in_memory, stored
 
