@@ -36,6 +36,13 @@ COMPETITORS = Model(
     initial={"x1": 0.6, "x2": 0.6, "x3": 0.1, "w": 0.1},
 )
 
+CHEMOSTAT = Model(
+    equations={"R": "D*(1 - R) - N*R/(0.5 + R)", "N": "N*(R/(0.5 + R) - D)"},
+    parameters={"D": 0.5},
+    initial={"R": 1, "N": 0.1},
+    abiotic=["R"],
+)
+
 SEASONAL = Model(
     predators=["y"],
     forcing_period=1,

@@ -22,6 +22,7 @@ from sweep.analysis.defining import (
     FaceSystem,
 )
 from sweep.analysis.faces import invariant_faces
+from sweep.analysis.poles import beyond_a_pole
 from sweep.analysis.roots import find_roots
 from sweep.analysis.spectrum import Face
 from sweep.analysis.window import Window
@@ -64,7 +65,7 @@ def seeds_by_face(window: Window) -> Iterator[Seeds]:
     parameters = window.inputs(positions)[0]
     faces = invariant_faces(model, parameters)
     roots = find_roots(model, parameters, faces, EFFORT[len(window.axes)])
-    usable = roots.isolated & ~roots.drained.any(axis=1)
+    usable = roots.isolated & ~roots.drained.any(axis=1) & ~beyond_a_pole(model, parameters, roots)
     for present in faces.present:
         chosen = usable & (roots.present == present).all(axis=1)
         if len(node := roots.cell[chosen]):

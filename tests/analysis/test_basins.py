@@ -9,7 +9,7 @@ import sweep
 from sweep.analysis.basins.starts import sobol_points
 from sweep.execute.compute import compute_block
 from sweep.execute.request import build_experiment
-from tests.cells import SINGULAR
+from tests.cells import CHEMOSTAT, SINGULAR
 
 
 def shares(cell):
@@ -124,13 +124,7 @@ def test_the_keyword_changes_an_experiments_own_table_and_a_store_opens_plainly(
 
 def test_a_root_at_a_negative_nutrient_starts_no_run():
     """Below the pole of its Monod term, a chemostat has a second root that no run can reach."""
-    chemostat = sweep.Model(
-        equations={"R": "D*(1 - R) - N*R/(0.5 + R)", "N": "N*(R/(0.5 + R) - D)"},
-        parameters={"D": 0.5},
-        initial={"R": 1, "N": 0.1},
-        abiotic=["R"],
-    )
-    result = sweep.run(chemostat, {"D": [0.5, 1.5]}, basins={"samples": 8})
+    result = sweep.run(CHEMOSTAT, {"D": [0.5, 1.5]}, basins={"samples": 8})
     assert result["attractors"].values.tolist() == [1, 1]
     shares = result["basin_fraction"].sel(outcome=["coexistence", "extinction"])
     np.testing.assert_array_equal(shares, np.eye(2))
