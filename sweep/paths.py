@@ -1,4 +1,4 @@
-"""The paths to which users ask for files to be written."""
+"""The paths that users give."""
 
 import contextlib
 import os
@@ -10,6 +10,12 @@ from sweep.errors import InputError
 
 def is_url(location: object) -> bool:
     return isinstance(location, str) and "://" in location
+
+
+def missing_ending(path: object, endings: Sequence[str]) -> str | None:
+    """A sentence that offers the path with one of these endings, if that exists."""
+    found = (f"{path}{ending}" for ending in endings if os.path.exists(f"{path}{ending}"))
+    return next((f"Did you mean {name}?" for name in found), None)
 
 
 def with_ending(output: str | os.PathLike[str], endings: Sequence[str], what: str) -> Path:

@@ -8,7 +8,7 @@ from jaxtyping import Float
 
 from sweep.experiment.grid import Axis
 from sweep.models.model import Model
-from sweep.models.names import INITIAL_PREFIX
+from sweep.models.names import values_by_name
 
 # The fewest and the most nodes along an axis, for one axis and for two. So a coarse axis hides
 # nothing, and a million cells cost no more than a few thousand.
@@ -29,9 +29,9 @@ class Window:
         self._ends = np.array([[axis.values.min(), axis.values.max()] for axis in axes])
         self._low, high = self._straightened(self._ends.reshape(-1, 2).T)
         self.span = high - self._low
-        inputs = [*model.parameters, *(INITIAL_PREFIX + state for state in model.states)]
-        self._rows = [inputs.index(name) for name in self.names]
-        self._defaults = np.array([*model.parameters.values(), *model.initial.values()])
+        inputs = values_by_name(model.parameters, model.initial)
+        self._rows = [list(inputs).index(name) for name in self.names]
+        self._defaults = np.array(list(inputs.values()))
         self._parameter_count = len(model.parameters)
 
     @property

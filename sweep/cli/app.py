@@ -17,6 +17,16 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
+
+def _checked_changes(changes: list[str] | None) -> list[str] | None:
+    """Runs before the value in `--set r 2` is refused as a stray argument."""
+    if changes:
+        from sweep.experiment.overrides import read_overrides
+
+        read_overrides(changes)
+    return changes
+
+
 Store = Annotated[str, typer.Argument(metavar="OUT.zarr", help="A store that `sweep run` wrote.")]
 ModelSource = Annotated[
     str,
@@ -31,6 +41,7 @@ Changes = Annotated[
     typer.Option(
         "--set",
         metavar="NAME=VALUE",
+        callback=_checked_changes,
         help="Change a parameter, a start (initial_x) or a setting. May be repeated.",
     ),
 ]

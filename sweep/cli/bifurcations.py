@@ -26,13 +26,15 @@ def equilibria(
     """List every non-negative equilibrium, with its type and eigenvalues."""
     from sweep.execute.request import build_experiment
 
-    checked = build_experiment(model, overrides=changes or ()).model
+    experiment = build_experiment(model, overrides=changes or ())
+    checked = experiment.model
     path = None if output is None else _table_path(output)
 
     from sweep.analysis.equilibria import equilibria_of
     from sweep.analysis.table_files import write_csv
 
     table = equilibria_of(checked)
+    report.warn_of_held_axes(experiment)
     report.say(f"Model: {checked.name}\n")
     _print_equilibria(table, checked.states)
     if path is not None:

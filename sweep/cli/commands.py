@@ -25,6 +25,8 @@ from sweep.cli.app import (
 from sweep.cli.interrupt import stopping_at_ctrl_c
 from sweep.paths import is_url
 
+_FILE_ENDINGS = (".png", ".pdf", ".svg", ".csv", ".nc", ".html")  # What other commands write.
+
 
 @app.command()
 def run(
@@ -71,6 +73,10 @@ def run(
     is_store = os.path.isdir(experiment) or is_url(experiment)
     default = experiment if is_store else f"{Path(experiment).stem}.zarr"
     store = default if output is None else output
+    if Path(store).suffix.lower() in _FILE_ENDINGS:
+        report.warn(f"Warning: -o names the store, so {store} will be a folder. Try OUT.zarr.")
+    if not checked.grid.axes:
+        report.warn("Nothing is swept, so this is one cell. `sweep new MODEL` writes a sweep.")
     started = time.monotonic()
     with stopping_at_ctrl_c(overwrite):
         dataset = run_experiment(
@@ -167,8 +173,10 @@ def simulate(
 
     experiment = build_experiment(model, overrides=changes or ())
     figure = check_figure_path(output or f"{Path(model).stem}_simulation.png")
+    if not each:
+        report.warn_of_held_axes(experiment)
     simulation = simulate_experiment(experiment, duration, each=each)
-    report.print_runs(simulation)
+    report.print_runs(simulation, experiment.model.abiotic)
     if not no_plot:
         sweep.plot_simulation(simulation, figure)
         report.say(f"\nFigure: {figure}")

@@ -14,6 +14,7 @@ from sweep.text import printable
 if TYPE_CHECKING:
     import xarray as xr
 
+    from sweep.experiment import Experiment
     from sweep.models import Model
     from sweep.store.summary import Summary
 
@@ -58,7 +59,16 @@ def _print_shares(counts: Mapping[str, int], cells: int) -> None:
     print_table(rows, right=(1, 2))
 
 
-def print_runs(simulation: "xr.Dataset") -> None:
+def warn_of_held_axes(experiment: "Experiment") -> None:
+    """For a command that takes one cell, of an experiment that sweeps many."""
+    from sweep.models.names import values_by_name
+
+    values = values_by_name(experiment.model.parameters, experiment.model.initial)
+    if held := [f"{axis.name} = {values[axis.name]:.10g}" for axis in experiment.grid.columns]:
+        warn(f"This is one cell, at {', '.join(held)}. Choose another with --set NAME=VALUE.")
+
+
+def print_runs(simulation: "xr.Dataset", abiotic: Collection[str]) -> None:
     from sweep.store.schema import runs_of
 
     say(f"Model: {simulation.attrs['model']}")
@@ -66,10 +76,10 @@ def print_runs(simulation: "xr.Dataset") -> None:
     for run in runs_of(simulation):
         if axes:
             say("\n" + ", ".join(f"{axis} = {float(run[axis]):.10g}" for axis in axes))
-        _print_cell(run)
+        _print_cell(run, abiotic)
 
 
-def _print_cell(cell: "xr.Dataset") -> None:
+def _print_cell(cell: "xr.Dataset", abiotic: Collection[str]) -> None:
     from sweep.store.schema import label_of
 
     say(f"Regime: {label_of(cell['regime'])}")
@@ -87,7 +97,8 @@ def _print_cell(cell: "xr.Dataset") -> None:
     for state in cell["state"].values:
         own = cell.sel(state=state)
         values = ("-" if math.isnan(own[name]) else f"{float(own[name]):.7g}" for name in measures)
-        rows.append((str(state), "yes" if own["survives"] else "no", *values))
+        fate = "abiotic" if state in abiotic else "yes" if own["survives"] else "no"
+        rows.append((str(state), fate, *values))
     say("")
     print_table(rows, right=range(2, 6))
 

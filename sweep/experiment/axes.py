@@ -137,6 +137,8 @@ def _plan(name: str, entry: Any, folder: Path) -> _Plan | TableAxis:
         return read_sample(name, entry)
     if not isinstance(entry, Mapping):
         return _plan_list(name, entry)
+    if "step" in entry or "by" in entry:
+        raise InputError(f"The axis {name} takes num, its number of values, not a step. {_FORMS}")
     known = ("start", "stop", "num", "scale", "values", "table", "sample")
     require_known(entry, known, "key", f"the axis {name}")
     scale = entry.get("scale", "linear")

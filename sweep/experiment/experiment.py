@@ -19,6 +19,7 @@ from sweep.models.checks import as_table, require_known
 from sweep.models.files import read_toml
 from sweep.models.load import from_script, model_table
 from sweep.models.model import Model, ModelWithoutRoles
+from sweep.models.parser import is_name
 from sweep.models.xppaut.reader import is_ode
 from sweep.settings import Settings
 
@@ -48,6 +49,7 @@ class Experiment:
         whose names "initial" and "parameters" then give; "settings" may be a Settings.
         """
         require_known(tables, _KEYS, "key", "the experiment")
+        _refuse_misplaced_roles(tables)
         base = _base_model(tables, folder)
         for name, value in read_overrides(overrides):
             if name.startswith("model."):
@@ -85,6 +87,15 @@ def load_experiment(path: str | os.PathLike[str], overrides: Overrides = ()) -> 
     """Reads an experiment file. Overrides are NAME=VALUE texts, or a mapping."""
     path = Path(os.path.expanduser(path))
     return Experiment.from_table(read_toml(path), overrides, folder=path.parent)
+
+
+def _refuse_misplaced_roles(tables: Mapping[str, Any]) -> None:
+    """In TOML, a key belongs to the last table above it."""
+    for name, table in tables.items():
+        for role in ("predators", "abiotic") if isinstance(table, Mapping) else ():
+            value = table.get(role)
+            if name != "model" and isinstance(value, list) and all(map(is_name, value)):
+                raise InputError(f"{role} is inside [{name}]. Move its line above every [table].")
 
 
 def _base_model(tables: Mapping[str, Any], folder: Path) -> dict[str, Any]:

@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Float
 
 from sweep.models.model import Model
-from sweep.models.names import INITIAL_PREFIX
+from sweep.models.names import values_by_name
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,8 +113,7 @@ class Grid:
             for axis, part, line in zip(self.axes, block, np.ix_(*pieces), strict=True)
             for column in axis.columns
         }
-        starts = {INITIAL_PREFIX + state: value for state, value in model.initial.items()}
-        defaults = {**model.parameters, **starts}
+        defaults = values_by_name(model.parameters, model.initial)
         rows = np.empty((len(defaults), *map(len, pieces)))
         for row, (name, default) in enumerate(defaults.items()):
             rows[row] = swept.get(name, default)

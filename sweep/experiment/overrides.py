@@ -56,6 +56,11 @@ def apply_override(
         return _replaced(tables, path, value)
     if isinstance(value, list | tuple | range | Mapping) or getattr(value, "ndim", 0) > 0:
         return _replaced(tables, ["sweep", name], value)
+    if isinstance(value, str) and (name in declared or name.startswith(INITIAL_PREFIX)):
+        raise InputError(
+            f"Cannot set {name} to {value!r}. It must be a number, with a decimal point as in "
+            f'{name}=0.5, or a list to sweep, as in "{name}=[1, 2, 4]".'
+        )
     # One value for a swept name pins it, or the axis would silently win.
     axes = without(tables.get("sweep"), [name], folder)
     is_start = name.startswith(INITIAL_PREFIX) and name not in declared

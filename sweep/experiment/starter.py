@@ -8,7 +8,7 @@ from pathlib import Path
 
 from sweep.errors import InputError
 from sweep.models import Model, builtin_names, load_model
-from sweep.models.names import INITIAL_PREFIX
+from sweep.models.names import values_by_name
 from sweep.models.reserved import RESERVED_NAMES
 from sweep.models.script import split_script
 from sweep.models.writing import number_text
@@ -44,6 +44,8 @@ def new(
     if spec is None:
         text = _BLANK.read_text(encoding="utf-8")
     else:
+        if spec.lower().endswith(".toml") and not os.path.lexists(os.path.expanduser(spec)):
+            raise InputError(f"There is no model {spec}. To give the new file that name, use -o.")
         text = "\n".join(_lines(load_model(spec), _seen_from(path.parent, spec))) + "\n"
     if os.path.lexists(path):
         raise InputError(f"{path} already exists, and is kept. Choose another name with -o.")
@@ -107,8 +109,7 @@ def _sweepable(model: Model) -> dict[str, float]:
     names = sorted(
         filter(usable.__contains__, model.parameters), key=lambda n: not model.parameters[n]
     )
-    starts = {INITIAL_PREFIX + state: start for state, start in model.initial.items()}
-    return {name: model.parameters[name] for name in names} | starts
+    return values_by_name({name: model.parameters[name] for name in names}, model.initial)
 
 
 def _noted(code: str, note: str) -> str:

@@ -12,7 +12,7 @@ import xarray as xr
 from sweep.errors import InputError
 from sweep.models import builtin_names, load_model
 from sweep.models.checks import as_table
-from sweep.models.names import INITIAL_PREFIX
+from sweep.models.names import INITIAL_PREFIX, values_by_name
 from sweep.settings import Settings
 from sweep.store.schema import cell_coordinates
 
@@ -64,8 +64,7 @@ def command_template(dataset: xr.Dataset, store: str | None) -> dict[str, Any]:
 
 
 def _values(model: Mapping[str, Any]) -> dict[str, float]:
-    starts = {INITIAL_PREFIX + state: value for state, value in model["initial"].items()}
-    return {**model.get("parameters", {}), **starts}
+    return values_by_name(model.get("parameters", {}), model["initial"])
 
 
 def _builtin_values(model: Mapping[str, Any]) -> dict[str, float] | None:

@@ -11,6 +11,7 @@ from sweep.models.files import read_toml
 from sweep.models.model import Model, ModelWithoutRoles
 from sweep.models.script import read_script, split_script
 from sweep.models.xppaut.reader import is_ode, read_ode
+from sweep.paths import missing_ending
 
 ModelSpec = Model | str | os.PathLike[str] | Mapping[str, Any]
 
@@ -60,7 +61,8 @@ def model_table(spec: ModelSpec, folder: Path) -> dict[str, Any]:
         return _unwrap(read_toml(path), str(path))
     path = folder / os.path.expanduser(spec)
     if not path.suffix and not os.path.isfile(path):
-        advice = suggest(spec, builtin_names(), "built-in models")
+        advice = missing_ending(path, (".toml", ".ode"))
+        advice = advice or suggest(spec, builtin_names(), "built-in models")
         raise InputError(f"{str(spec)!r} is neither a built-in model nor a file. {advice}")
     table = read_ode(path) if is_ode(path) else _unwrap(read_toml(path), str(path))
     return {"name": path.stem} | table

@@ -1,5 +1,6 @@
-"""Checks that a model names its states, roles and other quantities soundly."""
+"""The names of a model's states, roles and other quantities, and what they must satisfy."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from sweep.errors import InputError
@@ -14,6 +15,13 @@ MAX_STATES = 20
 
 # An axis or an override called initial_x is the start of the state x.
 INITIAL_PREFIX = "initial_"
+
+
+def values_by_name(
+    parameters: Mapping[str, float], initial: Mapping[str, float]
+) -> dict[str, float]:
+    """The parameters and then the starts, under the names by which they are swept."""
+    return {**parameters, **{INITIAL_PREFIX + state: start for state, start in initial.items()}}
 
 
 def check_states(model: "Model") -> None:

@@ -152,10 +152,11 @@ class Parser:
     def call(self, function: Token) -> Node:
         name = function.text
         if name not in self.functions:
-            nearest = suggest(name, self.functions, "functions")
-            advice = f"To multiply, write {name}*(...). {nearest}"
-            if name in _FOREIGN_FUNCTIONS:
-                advice = f"Write {_FOREIGN_FUNCTIONS[name]}."
+            advice = f"To multiply, write {name}*(...)."
+            if len(name) > 1:  # A single letter is a factor, however like ln it looks.
+                advice += " " + suggest(name, self.functions, "functions")
+            if name.lower() in _FOREIGN_FUNCTIONS:
+                advice = f"Write {_FOREIGN_FUNCTIONS[name.lower()]}."
             self.fail(function, f"{name!r} is not a function. {advice}")
         opening = self.take()
         arguments = [self.expression()]

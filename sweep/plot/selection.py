@@ -53,6 +53,8 @@ def select(
     y: str | None,
 ) -> Selection:
     if variable not in dataset:
+        if variable in np.atleast_1d(dataset["state"]):
+            raise InputError(f"{variable} is a state. Use --var mean --at state={variable}.")
         for table, needs in (("basins", BASIN_VARIABLES), ("persistence", PERSISTENCE_VARIABLES)):
             if variable in (known.name for known in needs):
                 raise InputError(

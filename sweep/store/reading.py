@@ -8,7 +8,7 @@ from typing import Any
 import xarray as xr
 
 from sweep.errors import InputError
-from sweep.paths import is_url
+from sweep.paths import is_url, missing_ending
 from sweep.store.folder import is_laid_out, read_metadata
 from sweep.store.location import locate
 from sweep.store.schema import FORMAT_VERSION
@@ -23,7 +23,8 @@ def open_result(result: xr.Dataset | str | os.PathLike[str]) -> xr.Dataset:
     metadata = read_metadata(path)
     if metadata is None:
         problem = "is not a sweep's store" if path.exists() else "does not exist"
-        raise InputError(f"{path} {problem}. Give the folder that `sweep run -o` wrote.")
+        advice = missing_ending(path, [".zarr"]) or "Give the folder that `sweep run -o` wrote."
+        raise InputError(f"{path} {problem}. {advice}")
     check_format(metadata, str(path))
     if not is_laid_out(metadata):
         raise InputError(f"{path} holds no results yet. Run the sweep again to fill it.")

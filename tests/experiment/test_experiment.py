@@ -201,7 +201,7 @@ def span(num, start=1, stop=2, **more):
         ({"r": np.ones((2, 2))}, "not a list"),
         ({"r": [1, "2"]}, "must be a number"),
         ({"r": {"start": 1, "stop": 2}}, "needs start, stop and num"),
-        ({"r": span(2, step=1)}, "Unknown key 'step'"),
+        ({"r": span(2, size=1)}, "Unknown key 'size'"),
         ({"r": span(2, scale="log10")}, "Did you mean 'log'?"),
         ({"r": span(2, start=0, scale="log")}, "reaches 0"),
         ({"r": {"values": [-1, 1], "scale": "log"}}, "reaches -1"),

@@ -68,7 +68,9 @@ class _AsWritten(Parser):
         if name in _UNSUPPORTED and name not in self.functions:
             self.fail(function, f"XPPAUT's {name} is not supported. Write the formula without it.")
         if name != "if":
-            return super().call(function._replace(text=name))
+            return super().call(
+                function._replace(text=name) if name in self.functions else function
+            )
         parts = [self.operand()]
         for word in ("then", "else"):
             if self.next.text.lower() == word:
