@@ -4,8 +4,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from sweep.execute.order import z_order
 from sweep.experiment import Experiment
-from sweep.store.blocks import Block
+from sweep.store.blocks import Block, block_shape
 
 if TYPE_CHECKING:
     import jax
@@ -17,15 +18,19 @@ def compute_block(
     experiment: Experiment,
     block: Block,
     device: "jax.Device | None" = None,
-    cells: np.ndarray | slice = slice(None),
+    cells: np.ndarray | None = None,
 ) -> dict[str, np.ndarray]:
-    """Each variable of the result, with one row for each cell. A row depends on its cell alone."""
+    """Each variable of the result, with a row for each cell, or each of `cells` in rising order.
+
+    A row depends on its cell alone.
+    """
     # Imported here, so that bad input never waits for JAX, nor a plain sweep for the analyses.
     from sweep.execute.engine import Engine
 
     engine = Engine(experiment.model, experiment.settings, device)
+    cells = z_order(block_shape(block)) if cells is None else cells
     parameters, initial = (
-        rows[:, cells] for rows in experiment.grid.inputs(experiment.model, block)
+        rows.take(cells, axis=1) for rows in experiment.grid.inputs(experiment.model, block)
     )
     outcomes = engine.run(parameters, initial)
     rows = outcomes._asdict()
@@ -40,7 +45,8 @@ def compute_block(
         from sweep.analysis.persistence.verdict import judge_persistence
 
         rows |= judge_persistence(experiment, engine, Cells(parameters, initial, outcomes))
-    return rows
+    back = np.argsort(cells)
+    return {name: values.take(back, axis=0) for name, values in rows.items()}
 
 
 def runs_per_cell(experiment: Experiment) -> int:
