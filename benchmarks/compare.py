@@ -1,10 +1,11 @@
 """Time the engine beside its peers, in one run, with the wrong labels of each.
 
-    python -m benchmarks.compare [WORKLOAD] [--side N] [--peers vmap,heyoka] [--rounds 3]
+    python -m benchmarks.compare [WORKLOAD] [--side N] [--peers vmap,heyoka] [--rounds 5]
 
 The engine runs the whole map and writes every output to Zarr. A peer costs the same for each
 cell however many there are, so it runs a sample; reading its labels is not timed. The rounds
-alternate between the methods, and the best of each counts.
+alternate between the methods, and the median of each counts. Timings last about as long as one
+another, since a short one would more often miss the machine's slow spells.
 """
 
 import argparse
@@ -17,6 +18,7 @@ from collections.abc import Callable
 from functools import cache, partial
 from importlib.metadata import version
 from pathlib import Path
+from statistics import median
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,9 +35,9 @@ from sweep.execute.threads import available_cores
 from sweep.experiment import load_experiment
 from sweep.tables import markdown
 
-# Cells in a peer's sample at a horizon of 1000: about a second's work. Never under a batch a core.
-SAMPLE = {"vmap(diffeqsolve)": 4096, "heyoka, batch mode": 16384, "Numba Tsit5": 4096}
-SCIPY_SAMPLE = 128  # cells times thousands of time units
+# Cells in a peer's sample at a horizon of 1000: some four seconds' work, as the headline map is.
+SAMPLE = {"vmap(diffeqsolve)": 12288, "heyoka, batch mode": 49152, "Numba Tsit5": 16384}
+SCIPY_SAMPLE = 1024  # cells times thousands of time units
 CHECKED = VMAP_BATCH  # cells labelled by a long SciPy run, where algebra gives no answer
 ALL_ALIVE = {"equilibrium": Regime.COEXISTENCE, "cycle": Regime.CYCLE, "chaos": Regime.CHAOS}
 
@@ -120,8 +122,8 @@ def sample_size(peer: str, horizon: float) -> int:
 def table(methods: dict[str, Callable[[], Timing]], rounds: int, truth: np.ndarray) -> str:
     first = {name: method() for name, method in methods.items()}
     later = [{name: method().seconds for name, method in methods.items()} for _ in range(rounds)]
-    best = {name: min(times[name] for times in later) for name in methods}
-    speed = {name: first[name].cells / best[name] for name in methods}
+    usual = {name: median(times[name] for times in later) for name in methods}
+    speed = {name: first[name].cells / usual[name] for name in methods}
     return markdown(
         [
             {
@@ -130,7 +132,7 @@ def table(methods: dict[str, Callable[[], Timing]], rounds: int, truth: np.ndarr
                 "sweep is faster by": f"{speed['sweep'] / speed[name]:,.2f}×",
                 "Wrong labels": wrong_labels(labels, truth[: len(labels)]),
                 "Undecided": f"{(labels >= Regime.UNDECIDED).mean():.4%}",
-                "Compiling (s)": f"{max(seconds - best[name], 0):.1f}",
+                "Compiling (s)": f"{max(seconds - usual[name], 0):.1f}",
             }
             for name, (labels, seconds, _) in first.items()
         ]
@@ -142,7 +144,7 @@ def main() -> None:
     parser.add_argument("workload", nargs="?", default="headline", choices=WORKLOADS)
     parser.add_argument("--side", type=int, help="values on each axis, in place of the file's")
     parser.add_argument("--peers", default="vmap,heyoka,numba,scipy")
-    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--rounds", type=int, default=5)
     parser.add_argument("--keep", type=Path, help="a folder in which to keep SciPy's answers")
     options = parser.parse_args()
     os.environ[FOLDER_VARIABLE] = ""  # So that compiling is timed too.
