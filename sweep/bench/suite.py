@@ -73,7 +73,11 @@ def benchmark(
                 report["compile_seconds"][precision] = cold["first_seconds"] - cold["seconds"]
             for side in chosen or (CPU_SIDES if hardware["platform"] == "cpu" else GPU_SIDES):
                 progress(f"Running {side} × {side} cells in {precision}")
-                report["runs"].append(run_trial(side, precision, device, variables))
+                kernels = set(Path(empty_cache).rglob("*"))
+                run = run_trial(side, precision, device, variables)
+                if kernels != set(Path(empty_cache).rglob("*")):  # The peak was the compiler's.
+                    run = run_trial(side, precision, device, variables)
+                report["runs"].append(run)
                 _save(report, path)
     if path is not None:
         draw(report, path.with_suffix(".png"))

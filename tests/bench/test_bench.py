@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import pytest
 import xarray as xr
@@ -73,3 +74,14 @@ def test_a_report_from_gpus_names_them_and_their_memory():
     report = {"hardware": hardware, "versions": {"jax": "0"}, "compile_seconds": {}, "runs": [run]}
     assert machine(report) == "P, 1 cores; 2 × G; JAX 0"
     assert "| not timed | 1 | 7 |" in table(report)
+
+
+def test_a_trial_that_had_to_compile_is_run_again(monkeypatch):
+    def trial(side, precision, device, variables):
+        kernel = Path(variables["SWEEP_CACHE_DIR"], f"for-{side}")
+        compiled = not kernel.exists()
+        kernel.touch()
+        return {"first_seconds": 9, "seconds": 2, "compiled": compiled}
+
+    monkeypatch.setattr(suite, "run_trial", trial)
+    assert [run["compiled"] for run in sweep.benchmark(sides=[8])["runs"]] == [False, False]
