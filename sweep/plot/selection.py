@@ -53,7 +53,7 @@ def select(
     y: str | None,
 ) -> Selection:
     if variable not in dataset:
-        if variable in np.atleast_1d(dataset["state"]):
+        if variable in np.atleast_1d(dataset.get("state", [])).tolist():
             raise InputError(f"{variable} is a state. Use --var mean --at state={variable}.")
         for table, needs in (("basins", BASIN_VARIABLES), ("persistence", PERSISTENCE_VARIABLES)):
             if variable in (known.name for known in needs):

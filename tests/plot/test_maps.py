@@ -153,3 +153,8 @@ def test_drawing_on_the_callers_axes():
 def test_bad_requests(arguments, message):
     with pytest.raises(sweep.InputError, match=message):
         sweep.plot_map(in_memory(AXES), **arguments)
+
+
+def test_an_unknown_variable_is_refused_in_a_dataset_cut_down_to_its_labels():
+    with pytest.raises(sweep.InputError, match="Unknown variable 'mean'"):
+        sweep.plot_map(in_memory(AXES)[["regime"]], var="mean")
