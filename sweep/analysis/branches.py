@@ -22,7 +22,7 @@ from sweep.analysis.defining import (
     FaceSystem,
 )
 from sweep.analysis.faces import invariant_faces
-from sweep.analysis.poles import beyond_a_pole
+from sweep.analysis.poles import are_equilibria
 from sweep.analysis.roots import find_roots
 from sweep.analysis.spectrum import Face
 from sweep.analysis.window import Window
@@ -65,7 +65,7 @@ def seeds_by_face(window: Window) -> Iterator[Seeds]:
     parameters = window.inputs(positions)[0]
     faces = invariant_faces(model, parameters)
     roots = find_roots(model, parameters, faces, EFFORT[len(window.axes)])
-    usable = roots.isolated & ~roots.drained.any(axis=1) & ~beyond_a_pole(model, parameters, roots)
+    usable = roots.isolated & are_equilibria(model, parameters, roots)
     for present in faces.present:
         chosen = usable & (roots.present == present).all(axis=1)
         if len(node := roots.cell[chosen]):

@@ -9,7 +9,7 @@ from jaxtyping import Complex, Float
 
 from sweep.analysis.branches import Line, seeds_by_face
 from sweep.analysis.curves import whole_box
-from sweep.analysis.poles import beyond_a_pole
+from sweep.analysis.poles import are_equilibria
 from sweep.analysis.roots import find_roots
 from sweep.analysis.spectrum import Face
 from sweep.analysis.window import Window
@@ -45,7 +45,7 @@ def equilibria_of(model: Model) -> pd.DataFrame:
     parameters = np.array([*model.parameters.values()], float)[:, None]
     roots = find_roots(model, parameters, effort=EFFORT)
     rows: list[list[Any]] = []
-    for k in np.flatnonzero(~roots.drained.any(axis=1) & ~beyond_a_pole(model, parameters, roots)):
+    for k in np.flatnonzero(are_equilibria(model, parameters, roots)):
         spectrum = Face(model, roots.present[k], parameters).spectrum(roots.state[[k]], parameters)
         values = spectrum.whole[0]
         if np.isnan(values).any():  # The equations have no value here.

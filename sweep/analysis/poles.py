@@ -11,7 +11,14 @@ POINTS, ZOOMS = 16, 7  # each zoom, about the largest rate so far, is over seven
 UNBOUNDED = 1e3  # growth of that rate over the zooms, far beyond a smooth peak's
 
 
-def beyond_a_pole(
+def are_equilibria(
+    model: Model, parameters: Float[np.ndarray, "parameter cell"], roots: Roots
+) -> Bool[np.ndarray, " root"]:
+    """The roots that are neither held at zero by a negative rate nor beyond a pole."""
+    return ~roots.drained.any(axis=1) & ~_beyond_a_pole(model, parameters, roots)
+
+
+def _beyond_a_pole(
     model: Model, parameters: Float[np.ndarray, "parameter cell"], roots: Roots
 ) -> Bool[np.ndarray, " root"]:
     """Whether a state is negative, though its start is not and its rate is infinite between."""

@@ -55,6 +55,7 @@ from sweep.labels import Dynamics
 
 MOST_LOOPS = 48  # shrinking by 2/3 a loop, enough to reach the smallest cycle that is resolved
 CONVERGED = 200  # times rtol: the Newton step at which the loop's own measures are good enough
+WELL_CLOSED = CLOSED / 5  # that step's bound, so that a shorter cycle shows by closing early
 MOST_MAGNIFIED = 10  # a trough magnifies that step by its depth; beyond this, noise is larger
 ALL_BUT = 100  # times that step: close enough that only noise can hold Newton back
 QUICK_LOOPS = 2  # which it needs from there, at most
@@ -232,7 +233,7 @@ def _precision(
     needed = jnp.clip(limits.rtol * size * strength, TIGHTEST, tolerance(system, limits))
     tightest = jnp.maximum(limits.rtol * size * MOST_TIGHTENING, TIGHTEST)
     # However loose the tolerance, a guess of several loops must come near enough to close early.
-    step = jnp.minimum(CONVERGED * limits.rtol, jnp.where(run.period > 0, CLOSED / 5, jnp.inf))
+    step = jnp.minimum(CONVERGED * limits.rtol, jnp.where(run.period > 0, WELL_CLOSED, jnp.inf))
     return _Precision(
         needed=needed,
         resolved=shot.rtol <= ROUGHLY * needed,

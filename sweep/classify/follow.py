@@ -30,9 +30,7 @@ from sweep.integrate.stepping import hermite
 STEPS_BETWEEN_UPKEEP = 8  # tangents cannot lose their accuracy to rescaling in so few steps
 TANGENT_SLACK = 1000  # tangents only steer Newton and give exponents, so they need fewer digits
 DEEP_SLACK = 100.0  # log density beyond which the error allowed grows with the depth
-LONG_DEAD = (
-    200.0  # log of a squared tangent's shrinkage, at which its weight stops short of overflow
-)
+LONG_DEAD = 200.0  # e-folds lost by a squared tangent; a greater weight could overflow
 LANDED = 0.5  # steps, times sqrt(rtol): an overshoot that a linear correction removes
 QUIET = 3e-3  # change in a step that accuracy alone would allow to be thirty times longer
 AT_A_SWITCH = 1e-3  # of rtol: makes the steps enter a switch, so that the tangents feel it
