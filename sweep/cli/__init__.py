@@ -13,6 +13,7 @@ from sweep.cli import (  # noqa: F401  (they add their commands to the app)
     sharing,
 )
 from sweep.cli.app import app
+from sweep.cli.interrupt import never_losing_ctrl_c
 from sweep.errors import InputError
 from sweep.text import printable
 
@@ -26,7 +27,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
         if hasattr(stream, "reconfigure"):  # A Greek name must not crash a legacy console.
             stream.reconfigure(errors="backslashreplace")
     try:
-        app(arguments, prog_name="sweep")
+        with never_losing_ctrl_c():
+            app(arguments, prog_name="sweep")
     except InputError as error:
         print(f"Error: {printable(str(error))}", file=sys.stderr)
         sys.exit(BAD_INPUT)

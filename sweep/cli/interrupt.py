@@ -1,7 +1,10 @@
-"""What Ctrl-C does to a running sweep."""
+"""What Ctrl-C does to a command."""
 
+import _thread
 import contextlib
 import signal
+import sys
+import threading
 from collections.abc import Iterator
 
 import typer
@@ -9,6 +12,25 @@ import typer
 from sweep.cli.report import warn
 
 INTERRUPTED = 130  # The shell's status for Ctrl-C.
+RETRY_SECONDS = 0.01  # Long enough for a finaliser to return.
+
+
+@contextlib.contextmanager
+def never_losing_ctrl_c() -> Iterator[None]:
+    """Python drops an exception in a finaliser, and JAX adds one to every garbage collection."""
+
+    def interrupt_again(unraisable: "sys.UnraisableHookArgs") -> None:
+        if unraisable.exc_type is not KeyboardInterrupt:
+            return previous(unraisable)
+        if signal.getsignal(signal.SIGINT) is signal.SIG_DFL:
+            signal.signal(signal.SIGINT, _interrupt_once)
+        threading.Timer(RETRY_SECONDS, _thread.interrupt_main).start()
+
+    previous, sys.unraisablehook = sys.unraisablehook, interrupt_again
+    try:
+        yield
+    finally:
+        sys.unraisablehook = previous
 
 
 @contextlib.contextmanager
@@ -16,9 +38,8 @@ def stopping_at_ctrl_c(overwrite: bool) -> Iterator[None]:
     """The first Ctrl-C stops at the next kernel call. A second kills, which a store survives."""
 
     def stop(*_: object) -> None:
-        signal.signal(signal.SIGINT, signal.SIG_DFL)
         warn("Stopping. Press Ctrl-C again to stop at once.")
-        raise KeyboardInterrupt
+        _interrupt_once()
 
     previous = signal.signal(signal.SIGINT, stop)
     try:
@@ -29,3 +50,8 @@ def stopping_at_ctrl_c(overwrite: bool) -> Iterator[None]:
         raise typer.Exit(INTERRUPTED) from None
     finally:
         signal.signal(signal.SIGINT, previous)
+
+
+def _interrupt_once(*_: object) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    raise KeyboardInterrupt

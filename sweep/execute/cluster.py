@@ -1,4 +1,7 @@
-"""Running blocks on a Dask cluster. The store, not the scheduler, records what is done."""
+"""Running blocks on a Dask cluster. The store, not the scheduler, records what is done.
+
+Interrupted in a call, Dask logs tracebacks or cannot close. So Ctrl-C waits for each call to end.
+"""
 
 import contextlib
 import itertools
@@ -14,6 +17,7 @@ from distributed.client import ClosedClientError
 
 from sweep.errors import InputError
 from sweep.execute import worker
+from sweep.execute.ctrl_c import deferring_ctrl_c, shielding_children
 from sweep.execute.devices import devices_for, gpu_environment
 from sweep.execute.job import Job, Rows
 from sweep.execute.threads import available_cores
@@ -25,7 +29,7 @@ if TYPE_CHECKING:
 
 LOOPBACK = "127.0.0.1"
 TASKS_PER_THREAD = 2  # One runs while the next waits, so no thread waits for the scheduler.
-RECOUNT_SECONDS = 2  # How soon workers that join are given tasks, if none ends meanwhile.
+WAIT_SECONDS = 1  # How soon Ctrl-C and workers that join are noticed, if no task ends meanwhile.
 STOP_SECONDS = 10  # How long to wait for abandoned tasks, whose workers may be gone.
 
 
@@ -36,7 +40,7 @@ class Cluster:
         self._client = client
         # As a task, this waits for the first worker, and makes an adaptive cluster start one.
         try:
-            release, self.platform = _result(self._submit(worker.describe, device))
+            release, self.platform = self._ask(worker.describe, device)
         except (ImportError, RuntimeError) as error:
             raise InputError(
                 f"The cluster cannot run a sweep ({error}). Install {DISTRIBUTION} "
@@ -50,27 +54,40 @@ class Cluster:
 
     @property
     def threads(self) -> int:
-        return max(sum(self._client.nthreads().values()), 1)
+        with deferring_ctrl_c():
+            return max(sum(self._client.nthreads().values()), 1)
 
     def map(
         self, job: Job, blocks: Iterable[Block], on_done: Callable[[Block, Rows | None], None]
     ) -> None:
         run, packed, waiting = uuid.uuid4().hex, worker.pack(job), iter(blocks)
         running: dict[Future, Block] = {}
-        try:
-            while True:
-                room = max(TASKS_PER_THREAD * self.threads - len(running), 0)
-                for block in itertools.islice(waiting, room):
-                    running[self._submit(worker.run_block, run, packed, block)] = block
-                if not running:
-                    return
-                with contextlib.suppress(TimeoutError), self._client.as_current():
-                    wait(list(running), RECOUNT_SECONDS, "FIRST_COMPLETED")
-                for future in [future for future in running if future.done()]:
-                    on_done(running.pop(future), _result(future))
-        finally:
-            if running:
-                self._abandon(run, list(running))
+        with deferring_ctrl_c() as raise_if_pressed:
+            try:
+                while True:
+                    raise_if_pressed()
+                    room = max(TASKS_PER_THREAD * self.threads - len(running), 0)
+                    for block in itertools.islice(waiting, room):
+                        running[self._submit(worker.run_block, run, packed, block)] = block
+                    if not running:
+                        return
+                    for future in self._finished(list(running)):
+                        on_done(running.pop(future), _result(future))
+            finally:
+                if running:
+                    self._abandon(run, list(running))
+
+    def _ask(self, task: Callable[..., Any], *arguments: Any) -> Any:
+        with deferring_ctrl_c() as raise_if_pressed:
+            future = self._submit(task, *arguments)
+            while not self._finished([future]):
+                raise_if_pressed()
+            return _result(future)
+
+    def _finished(self, futures: list[Future]) -> list[Future]:
+        with contextlib.suppress(TimeoutError), self._client.as_current():
+            wait(futures, WAIT_SECONDS, "FIRST_COMPLETED")
+        return [future for future in futures if future.done()]
 
     def _submit(self, task: Callable[..., Any], *arguments: Any) -> Future:
         key = f"sweep_{task.__name__}-{uuid.uuid4().hex}"
@@ -88,31 +105,44 @@ class Cluster:
 @contextlib.contextmanager
 def cluster_for(resources: "Resources") -> Iterator[Cluster]:
     """Whatever this starts, it closes. A client that the caller made stays open."""
-    with contextlib.ExitStack() as stack:
-        client = resources.client
-        if resources.workers is not None:
-            local = stack.enter_context(
-                local_cluster(resources.workers, resources.threads, resources.device)
-            )
-            client = stack.enter_context(Client(local, set_as_default=False))
-        elif resources.scheduler is not None:
-            client = stack.enter_context(_connect(resources.scheduler))
-        elif not isinstance(client, Client):
-            raise InputError(
-                "client must be a dask.distributed.Client, as in client=Client(cluster). "
-                "For an address, use scheduler=."
-            )
-        try:
+    started = contextlib.ExitStack()
+    try:
+        with deferring_ctrl_c():
+            client = _client_for(resources, started)
+        with _reporting_losses():
             yield Cluster(client, resources.device)
-        except KilledWorker as error:
-            raise InputError(
-                "Workers died again and again on one chunk, most likely for want of memory. Give "
-                "each more, or fewer threads, and run again; finished chunks are kept."
-            ) from error
-        except (CancelledError, ClosedClientError, OSError) as error:
-            raise InputError(
-                f"The cluster was lost ({error}). Start it and run again; finished chunks are kept."
-            ) from error
+    finally:
+        with deferring_ctrl_c():
+            started.close()
+
+
+def _client_for(resources: "Resources", started: contextlib.ExitStack) -> Client:
+    if resources.workers is not None:
+        local = local_cluster(resources.workers, resources.threads, resources.device)
+        return started.enter_context(Client(started.enter_context(local), set_as_default=False))
+    if resources.scheduler is not None:
+        return started.enter_context(_connect(resources.scheduler))
+    if not isinstance(resources.client, Client):
+        raise InputError(
+            "client must be a dask.distributed.Client, as in client=Client(cluster). "
+            "For an address, use scheduler=."
+        )
+    return resources.client
+
+
+@contextlib.contextmanager
+def _reporting_losses() -> Iterator[None]:
+    try:
+        yield
+    except KilledWorker as error:
+        raise InputError(
+            "Workers died again and again on one chunk, most likely for want of memory. Give "
+            "each more, or fewer threads, and run again; finished chunks are kept."
+        ) from error
+    except (CancelledError, ClosedClientError, OSError) as error:
+        raise InputError(
+            f"The cluster was lost ({error}). Start it and run again; finished chunks are kept."
+        ) from error
 
 
 @contextlib.contextmanager
@@ -142,11 +172,11 @@ def local_cluster(workers: int, threads: int | None, device: str) -> Iterator[Sp
         "distributed.worker.profile.enabled": False,
     }
     scheduler = {"cls": Scheduler, "options": private | {"port": 0}}
-    with (
-        dask.config.set(settings),
-        SpecCluster(specifications, scheduler, silence_logs=logging.ERROR) as cluster,
-    ):
-        yield cluster
+    with dask.config.set(settings):
+        with shielding_children():
+            cluster = SpecCluster(specifications, scheduler, silence_logs=logging.ERROR)
+        with cluster:
+            yield cluster
 
 
 def _result(future: Future) -> Any:

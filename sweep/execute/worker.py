@@ -67,7 +67,7 @@ def describe(device: str) -> tuple[str, str]:
 
 
 def dask_setup(worker: object) -> None:
-    """Dask calls this in each local worker. Ctrl-C reaches them all, but is the command's."""
+    """Dask calls this in each local worker. Ctrl-C is the command's, and Windows has no masks."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 

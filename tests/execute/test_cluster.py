@@ -4,7 +4,6 @@ import os
 import signal
 import socket
 import threading
-import time
 
 import dask
 import psutil
@@ -18,7 +17,7 @@ from sweep.execute import run as run_module
 from sweep.execute.cluster import TASKS_PER_THREAD, Cluster, local_cluster
 from sweep.execute.job import Job
 from sweep.execute.request import build_experiment
-from tests.execute.sweeps import AXES, MODEL, STARVED, command_after, experiment_file
+from tests.execute.sweeps import AXES, MODEL, STARVED
 
 IMPATIENT = {"distributed.comm.timeouts.connect": "200ms"}
 
@@ -158,20 +157,6 @@ def test_a_lost_scheduler_leaves_a_store_that_resumes(client, uninterrupted, tmp
             sweep.run(MODEL, AXES, client=client, store=tmp_path, chunk_size=2)
         client.cluster.close()
     xr.testing.assert_identical(sweep.run(MODEL, AXES, store=tmp_path), uninterrupted)
-
-
-def test_ctrl_c_ends_the_command_and_its_workers(uninterrupted, tmp_path):
-    store = tmp_path / "out.zarr"
-    arguments = "run", experiment_file(tmp_path), "-o", store, "--workers", 1, "--chunk-size", 1
-    process = command_after("", *arguments, "--quiet", start_new_session=True)
-    while process.poll() is None and not (store / "regime" / "c").exists():
-        time.sleep(0.01)
-    os.killpg(process.pid, signal.SIGINT)  # As a terminal does.
-    errors = process.communicate(timeout=120)[1]  # It returns once no worker holds the pipes.
-    assert process.returncode == 130
-    assert "run the command again to resume" in errors
-    assert "Traceback" not in errors
-    xr.testing.assert_identical(sweep.run(MODEL, AXES, store=store), uninterrupted)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,99 @@
+import signal
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+import xarray as xr
+
+import sweep
+from sweep.execute.ctrl_c import deferring_ctrl_c
+from tests.execute.sweeps import AXES, MODEL, command_after, experiment_file
+
+# As a terminal does, `press` signals the command and all its workers.
+PRESS = """
+import os, signal, threading, time
+once = threading.Lock()
+def press():
+    if once.acquire(blocking=False):
+        os.killpg(0, signal.SIGINT)
+        time.sleep(0.2)
+"""
+AS_A_WORKER_STARTS = """
+import multiprocessing
+def watch():
+    while not multiprocessing.active_children():
+        time.sleep(0.01)
+    time.sleep(0.1)  # The worker has Python's own handler by now, and a second of imports to go.
+    press()
+threading.Thread(target=watch, daemon=True).start()
+"""
+# The client's loop is kept busy, so that the call is interrupted before the loop has begun it.
+AS_DASK_BEGINS_A_CALL = """
+from distributed import Client
+nthreads = Client.nthreads
+def begin(client):
+    if os.path.exists("out.zarr/regime/c"):
+        client.loop.add_callback(lambda: (time.sleep(0.1), press()))
+    return nthreads(client)
+Client.nthreads = begin
+"""
+IN_A_FINALISER = """
+from sweep.store.zarr_result import ZarrResult
+class Litter:
+    def __del__(self):
+        press()
+def missing_blocks(_):
+    Litter()
+    for _ in range(6000):
+        time.sleep(0.01)
+ZarrResult.missing_blocks = missing_blocks
+"""
+
+
+@pytest.mark.parametrize(
+    ("moment", "resources"),
+    [
+        pytest.param(AS_A_WORKER_STARTS, "--workers", id="as a worker starts"),
+        pytest.param(AS_DASK_BEGINS_A_CALL, "--workers", id="as Dask begins a call"),
+        pytest.param(IN_A_FINALISER, "--threads", id="in a finaliser"),
+    ],
+)
+def test_the_command_stops_cleanly_and_resumes(uninterrupted, tmp_path, moment, resources):
+    arguments = "run", experiment_file(tmp_path), "-o", "out.zarr", "--chunk-size", 4, "--quiet"
+    process = command_after(
+        PRESS + moment, *arguments, resources, 1, cwd=tmp_path, start_new_session=True
+    )
+    errors = process.communicate(timeout=300)[1]  # It returns once no worker holds the pipes.
+    assert "Traceback" not in errors
+    assert "run the command again to resume" in errors
+    assert process.returncode == 130
+    resumed = sweep.run(MODEL, AXES, store=tmp_path / "out.zarr")
+    xr.testing.assert_identical(resumed, uninterrupted)
+
+
+@pytest.mark.parametrize(
+    ("steps", "finished"),
+    [("press work", 2), ("press ask work", 1), ("press press work", 1), ("ask press", 2)],
+)
+def test_one_press_waits_for_the_end_or_to_be_asked(steps, finished):
+    done, handler = [], signal.getsignal(signal.SIGINT)
+
+    def take_steps():
+        with deferring_ctrl_c() as ask:
+            actions = {"press": lambda: signal.raise_signal(signal.SIGINT), "ask": ask, "work": int}
+            for step in steps.split():
+                done.append(actions[step]())
+
+    with pytest.raises(KeyboardInterrupt):
+        take_steps()
+    assert len(done) == finished
+    assert signal.getsignal(signal.SIGINT) is handler
+
+
+def test_other_threads_leave_the_handler_alone():
+    def handler_inside():
+        with deferring_ctrl_c() as ask:
+            ask()
+            return signal.getsignal(signal.SIGINT)
+
+    with ThreadPoolExecutor(1) as pool:
+        assert pool.submit(handler_inside).result() is signal.getsignal(signal.SIGINT)
