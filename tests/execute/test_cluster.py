@@ -1,3 +1,4 @@
+import contextlib
 import importlib
 import itertools
 import os
@@ -22,12 +23,25 @@ from tests.execute.sweeps import AXES, MODEL, STARVED
 IMPATIENT = {"distributed.comm.timeouts.connect": "200ms"}
 
 
-@pytest.fixture(scope="module")
-def client():
+@contextlib.contextmanager
+def two_workers():
     with (
         local_cluster(2, 1, "cpu") as cluster,
         Client(cluster, set_as_default=False, timeout=5) as client,
     ):
+        yield client
+
+
+@pytest.fixture(scope="module")
+def client():
+    with two_workers() as client:
+        yield client
+
+
+@pytest.fixture
+def doomed():
+    """A cluster that its test may wreck."""
+    with two_workers() as client:
         yield client
 
 
@@ -52,9 +66,12 @@ def test_each_worker_builds_a_model_once(client):
 
         return _program.cache_info().misses
 
+    before = client.run(programs_built)
     for r in (1, 2):
         sweep.run(MODEL, AXES, parameters={"r": r}, client=client, chunk_size=4)
-    assert max(client.run(programs_built).values()) == 1
+    after = client.run(programs_built)
+    assert max(after.values()) >= 1
+    assert all(after[worker] <= before[worker] + 1 for worker in after)
 
 
 def test_undecided_cells_are_retried_on_workers(client, uninterrupted, tmp_path):
@@ -121,8 +138,8 @@ def test_workers_without_the_package_are_told_what_to_install(client, monkeypatc
         sweep.run(MODEL, client=client)
 
 
-def test_a_killed_worker_loses_nothing(client, uninterrupted, tmp_path, monkeypatch):
-    victims, size = [next(iter(client.run(os.getpid).values()))], run_module.block_size
+def test_a_killed_worker_loses_nothing(doomed, uninterrupted, tmp_path, monkeypatch):
+    victims, size = [next(iter(doomed.run(os.getpid).values()))], run_module.block_size
 
     def kill_once_under_way(block):
         if victims and sweep.info(tmp_path).computed:
@@ -130,32 +147,31 @@ def test_a_killed_worker_loses_nothing(client, uninterrupted, tmp_path, monkeypa
         return size(block)
 
     monkeypatch.setattr(run_module, "block_size", kill_once_under_way)
-    result = sweep.run(MODEL, AXES, client=client, store=tmp_path, chunk_size=2)
+    result = sweep.run(MODEL, AXES, client=doomed, store=tmp_path, chunk_size=2)
     assert not victims
     xr.testing.assert_identical(result, uninterrupted)
 
 
-def test_a_chunk_that_keeps_killing_workers(client, monkeypatch):
+def test_a_chunk_that_keeps_killing_workers(doomed, monkeypatch):
     monkeypatch.setattr(cluster_module.worker, "run_block", lambda *_: os._exit(1))
-    monkeypatch.setattr(client.cluster.scheduler, "allowed_failures", 0)
+    monkeypatch.setattr(doomed.cluster.scheduler, "allowed_failures", 0)
     with pytest.raises(sweep.InputError, match="Workers died again and again"):
-        sweep.run(MODEL, client=client)
+        sweep.run(MODEL, client=doomed)
 
 
-def test_a_lost_scheduler_leaves_a_store_that_resumes(client, uninterrupted, tmp_path, monkeypatch):
-    """The last test to use the shared cluster."""
+def test_a_lost_scheduler_leaves_a_store_that_resumes(doomed, uninterrupted, tmp_path, monkeypatch):
     size = run_module.block_size
 
     def close_once_under_way(block):
         if sweep.info(tmp_path).computed:
-            client.cluster.sync(client.cluster.scheduler.close)
+            doomed.cluster.sync(doomed.cluster.scheduler.close)
         return size(block)
 
     with monkeypatch.context() as patch, dask.config.set(IMPATIENT):
         patch.setattr(run_module, "block_size", close_once_under_way)
         with pytest.raises(sweep.InputError, match="cluster was lost"):
-            sweep.run(MODEL, AXES, client=client, store=tmp_path, chunk_size=2)
-        client.cluster.close()
+            sweep.run(MODEL, AXES, client=doomed, store=tmp_path, chunk_size=2)
+        doomed.cluster.close()
     xr.testing.assert_identical(sweep.run(MODEL, AXES, store=tmp_path), uninterrupted)
 
 
