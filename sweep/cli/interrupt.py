@@ -4,7 +4,7 @@ import _thread
 import contextlib
 import signal
 import sys
-import threading
+import time
 from collections.abc import Iterator
 
 import typer
@@ -24,7 +24,7 @@ def never_losing_ctrl_c() -> Iterator[None]:
             return previous(unraisable)
         if signal.getsignal(signal.SIGINT) is signal.SIG_DFL:
             signal.signal(signal.SIGINT, _interrupt_once)
-        threading.Timer(RETRY_SECONDS, _thread.interrupt_main).start()
+        _thread.start_new_thread(_interrupt_soon, ())  # Thread.start would wait here, and lose it.
 
     previous, sys.unraisablehook = sys.unraisablehook, interrupt_again
     try:
@@ -38,7 +38,7 @@ def stopping_at_ctrl_c(overwrite: bool) -> Iterator[None]:
     """The first Ctrl-C stops at the next kernel call. A second kills, which a store survives."""
 
     def stop(*_: object) -> None:
-        warn("Stopping. Press Ctrl-C again to stop at once.")
+        _warn_if_possible("Stopping. Press Ctrl-C again to stop at once.")
         _interrupt_once()
 
     previous = signal.signal(signal.SIGINT, stop)
@@ -46,10 +46,23 @@ def stopping_at_ctrl_c(overwrite: bool) -> Iterator[None]:
         yield
     except KeyboardInterrupt:
         again = "again, without --overwrite," if overwrite else "again"
-        warn(f"Interrupted. Finished chunks are kept; run the command {again} to resume.")
+        _warn_if_possible(
+            f"Interrupted. Finished chunks are kept; run the command {again} to resume."
+        )
         raise typer.Exit(INTERRUPTED) from None
     finally:
         signal.signal(signal.SIGINT, previous)
+
+
+def _warn_if_possible(text: str) -> None:
+    # Ctrl-C also ends a reader such as `tee`, and it may land in the middle of another write.
+    with contextlib.suppress(OSError, RuntimeError):
+        warn(text)
+
+
+def _interrupt_soon() -> None:
+    time.sleep(RETRY_SECONDS)
+    _thread.interrupt_main()
 
 
 def _interrupt_once(*_: object) -> None:

@@ -9,6 +9,7 @@ import logging
 import uuid
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import dask
@@ -17,7 +18,7 @@ from distributed.client import ClosedClientError
 
 from sweep.errors import InputError
 from sweep.execute import worker
-from sweep.execute.ctrl_c import deferring_ctrl_c, shielding_children
+from sweep.execute.ctrl_c import deferring_ctrl_c, start_shielded
 from sweep.execute.devices import devices_for, gpu_environment
 from sweep.execute.job import Job, Rows
 from sweep.execute.threads import available_cores
@@ -55,7 +56,7 @@ class Cluster:
     @property
     def threads(self) -> int:
         with deferring_ctrl_c():
-            return max(sum(self._client.nthreads().values()), 1)
+            return self._count_threads()
 
     def map(
         self, job: Job, blocks: Iterable[Block], on_done: Callable[[Block, Rows | None], None]
@@ -66,7 +67,7 @@ class Cluster:
             try:
                 while True:
                     raise_if_pressed()
-                    room = max(TASKS_PER_THREAD * self.threads - len(running), 0)
+                    room = max(TASKS_PER_THREAD * self._count_threads() - len(running), 0)
                     for block in itertools.islice(waiting, room):
                         running[self._submit(worker.run_block, run, packed, block)] = block
                     if not running:
@@ -76,6 +77,9 @@ class Cluster:
             finally:
                 if running:
                     self._abandon(run, list(running))
+
+    def _count_threads(self) -> int:
+        return max(sum(self._client.nthreads().values()), 1)
 
     def _ask(self, task: Callable[..., Any], *arguments: Any) -> Any:
         with deferring_ctrl_c() as raise_if_pressed:
@@ -172,11 +176,9 @@ def local_cluster(workers: int, threads: int | None, device: str) -> Iterator[Sp
         "distributed.worker.profile.enabled": False,
     }
     scheduler = {"cls": Scheduler, "options": private | {"port": 0}}
-    with dask.config.set(settings):
-        with shielding_children():
-            cluster = SpecCluster(specifications, scheduler, silence_logs=logging.ERROR)
-        with cluster:
-            yield cluster
+    start = partial(SpecCluster, specifications, scheduler, silence_logs=logging.ERROR)
+    with dask.config.set(settings), start_shielded(start) as cluster:
+        yield cluster
 
 
 def _result(future: Future) -> Any:

@@ -4,8 +4,12 @@ import contextlib
 import signal
 import threading
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from multiprocessing import resource_tracker
 from types import FrameType
+from typing import TypeVar
+
+Started = TypeVar("Started")
 
 
 @contextlib.contextmanager
@@ -39,15 +43,14 @@ def deferring_ctrl_c() -> Iterator[Callable[[], None]]:
         raise_if_pressed()
 
 
-@contextlib.contextmanager
-def shielding_children() -> Iterator[None]:
-    """Threads started here, and their processes, never get the Ctrl-C that a terminal sends."""
-    if not hasattr(signal, "pthread_sigmask"):  # Windows
-        yield
-        return
-    resource_tracker.ensure_running()  # Started later, it would lift the mask.
-    mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+def start_shielded(start: Callable[[], Started]) -> Started:
+    """Threads that `start` makes, and their processes, never get a terminal's Ctrl-C."""
+    # They inherit a mask. On this thread, it would keep a second Ctrl-C from killing.
+    with ThreadPoolExecutor(1, initializer=_mask_ctrl_c) as masked:
+        return masked.submit(start).result()
+
+
+def _mask_ctrl_c() -> None:
+    if hasattr(signal, "pthread_sigmask"):  # Windows has none.
+        resource_tracker.ensure_running()  # Started later, it would lift the mask.
+        signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})

@@ -10,6 +10,8 @@ from typing import Any
 from sweep.execute.devices import devices_for
 from sweep.store.blocks import Block
 
+WAIT_SECONDS = 0.1  # An endless wait misses a Ctrl-C that lands as it begins, or on Windows.
+
 
 def available_cores() -> int:
     """The cores that this process may use, which in a cluster job is not all of the machine's."""
@@ -39,7 +41,7 @@ class Threads:
                 first = itertools.islice(waiting, self.threads)
                 running = {pool.submit(job, block, stop): block for block in first}
                 while running:
-                    for future in wait(running, return_when=FIRST_COMPLETED).done:
+                    for future in wait(running, WAIT_SECONDS, FIRST_COMPLETED).done:
                         rows = future.result()
                         if (block := next(waiting, None)) is not None:
                             running[pool.submit(job, block, stop)] = block

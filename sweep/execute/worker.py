@@ -2,6 +2,7 @@
 
 import contextlib
 import inspect
+import logging
 import pickle
 import signal
 import sysconfig
@@ -69,6 +70,11 @@ def describe(device: str) -> tuple[str, str]:
 def dask_setup(worker: object) -> None:
     """Dask calls this in each local worker. Ctrl-C is the command's, and Windows has no masks."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
+def dask_teardown(worker: object) -> None:
+    """From here on Dask would log, with a traceback, each call that its own closing cuts short."""
+    logging.disable(logging.ERROR)
 
 
 @lru_cache(_JOBS_KEPT)

@@ -1,3 +1,4 @@
+import asyncio
 import contextlib
 import importlib
 import itertools
@@ -157,6 +158,19 @@ def test_a_chunk_that_keeps_killing_workers(doomed, monkeypatch):
     monkeypatch.setattr(doomed.cluster.scheduler, "allowed_failures", 0)
     with pytest.raises(sweep.InputError, match="Workers died again and again"):
         sweep.run(MODEL, client=doomed)
+
+
+def test_workers_close_quietly_in_the_middle_of_a_heartbeat(capfd):
+    beating = threading.Event()
+
+    async def never_answer(**_):
+        beating.set()
+        await asyncio.Event().wait()
+
+    with local_cluster(1, 1, "cpu") as cluster:
+        cluster.scheduler.handlers["heartbeat_worker"] = never_answer
+        assert beating.wait(60)
+    assert "Traceback" not in capfd.readouterr().err
 
 
 def test_a_lost_scheduler_leaves_a_store_that_resumes(doomed, uninterrupted, tmp_path, monkeypatch):

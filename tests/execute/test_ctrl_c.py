@@ -36,6 +36,15 @@ def begin(client):
     return nthreads(client)
 Client.nthreads = begin
 """
+TWICE_AS_WORKERS_START = """
+import distributed, os, signal, time
+def start(*_, **__):
+    for _ in range(8):  # Dask wakes the main thread only after 10 s.
+        os.killpg(0, signal.SIGINT)
+        time.sleep(1)
+    os._exit(1)
+distributed.Nanny.start_unsafe = start
+"""
 IN_A_FINALISER = """
 from sweep.store.zarr_result import ZarrResult
 class Litter:
@@ -68,6 +77,23 @@ def test_the_command_stops_cleanly_and_resumes(uninterrupted, tmp_path, moment, 
     assert process.returncode == 130
     resumed = sweep.run(MODEL, AXES, store=tmp_path / "out.zarr")
     xr.testing.assert_identical(resumed, uninterrupted)
+
+
+def test_a_second_press_kills_while_workers_start(tmp_path):
+    arguments = "run", experiment_file(tmp_path), "--workers", 1
+    process = command_after(
+        TWICE_AS_WORKERS_START, *arguments, cwd=tmp_path, start_new_session=True
+    )
+    errors = process.communicate(timeout=300)[1]
+    assert process.returncode == -signal.SIGINT, errors
+
+
+def test_the_command_stops_though_nobody_reads_its_messages(tmp_path):
+    arguments = "run", experiment_file(tmp_path), "--quiet"
+    preamble = PRESS + IN_A_FINALISER
+    with command_after(preamble, *arguments, cwd=tmp_path, start_new_session=True) as process:
+        process.stderr.close()  # As `tee` does at Ctrl-C.
+        assert process.wait(timeout=300) == 130
 
 
 @pytest.mark.parametrize(
