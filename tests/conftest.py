@@ -1,10 +1,29 @@
+import importlib
 import os
+import pkgutil
+import signal
 from pathlib import Path
 
-from hypothesis import settings
+from hypothesis import HealthCheck, settings
+
+import sweep
 
 # Workers and subprocesses share compiled kernels here, and leave the user's own cache alone.
 os.environ.setdefault("SWEEP_CACHE_DIR", str(Path(__file__).parent.parent / ".kernel_cache"))
 
-settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+# Python ignores Ctrl-C in a shell's background job, and so would the commands that tests start.
+signal.signal(signal.SIGINT, signal.default_int_handler)
+
+# Hypothesis draws on the constants of imported modules, so examples would depend on earlier tests.
+for module in pkgutil.walk_packages(sweep.__path__, "sweep."):
+    if not module.name.endswith("__main__"):
+        importlib.import_module(module.name)
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=[HealthCheck.too_slow],
+)
 settings.load_profile("seeded")

@@ -18,10 +18,10 @@ from tests.synthetic import files_in
 
 # The signal comes when a file has been written in full, just before it takes its name.
 SIGNAL_AT_FILE = """
-import os, sys
+import signal, sys
 def watch(event, arguments):
     if event in ("os.rename", "os.link") and str(arguments[1]).endswith({ending!r}):
-        os.kill(os.getpid(), {signal})
+        signal.raise_signal({signal})
 sys.addaudithook(watch)
 """
 BUDGET = 2_000_000

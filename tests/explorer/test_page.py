@@ -58,6 +58,7 @@ def test_hover_click_switch_slide_and_zoom(explore, tmp_path):
     page.settle()
     assert page.colour(2, 0.1) == COLOURS["pending"]
     assert "m=0.75" in page.text("#command")
+    page.page.clock.set_fixed_time("2100-01-01")  # Plotly allows a double click 300 ms.
     page.page.mouse.dblclick(*page.position(2, 1), delay=20)
     page.page.wait_for_function("() => document.getElementById('map').layout.xaxis.range[0] < 1")
     page.settle()
@@ -171,9 +172,9 @@ def test_a_served_page_shows_the_run_of_the_clicked_cell(visit, monkeypatch):
         threading.Thread(target=serving.serve_forever, daemon=True).start()
         page = visit(serving.url)
         page.click(2.5, 2)
-        page.page.wait_for_selector("#run")
+        page.page.wait_for_function("() => document.getElementById('run').naturalWidth > 0")
         serving.shutdown()
-    assert page.page.evaluate("document.getElementById('run').naturalWidth") > 0
+    assert page.page.is_visible("#run")
     (run,) = runs
     # The equilibrium is N = 1, P = 2 r (1 - 1/K).
     assert run["trajectory"][-1].values == pytest.approx([1, 2.4], rel=0.05)

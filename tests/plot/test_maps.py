@@ -113,7 +113,7 @@ def test_colour_scales_suit_their_values():
     assert np.ptp(colour_scale(8 + 1e-12 * dataset["K"]).norm([8, 8 + 1e-10])) < 1e-6
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore::ResourceWarning")  # From other tests' litter.
 @pytest.mark.parametrize("axes", [{}, {"K": [0.5, 4], "r": [1]}, AXES])
 @pytest.mark.parametrize(("var", "panels"), [("reason", 1), ("period", 1), ("invasion_rate", 2)])
 def test_any_variable_on_any_number_of_axes(axes, var, panels):
