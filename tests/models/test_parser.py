@@ -118,14 +118,14 @@ def test_precedence_is_that_of_python(text):
         assert value_of(text, x=0.7) == pytest.approx(eval(text, {"x": 0.7}), rel=1e-12)
 
 
-_PIECES = [*"+-*/^()<>=,. 1ex²⁻σ\n", "min(", "where(", "sqrt(", "**"]
+_PIECES = [*"+-*/^()<>=,. 1ext²⁻σ\n", "min(", "where(", "sqrt(", "**"]
 
 
 @settings(max_examples=300)
 @given(st.text(max_size=20) | st.lists(st.sampled_from(_PIECES), max_size=12).map("".join))
 def test_any_text_gives_a_value_or_a_clear_error(text):
     with suppress(InputError):
-        assert isinstance(value_of(text, x=0.7), float)
+        assert isinstance(value_of(text, x=0.7, t=1.5), float)
 
 
 @pytest.mark.parametrize(
