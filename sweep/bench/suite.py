@@ -63,7 +63,7 @@ def benchmark(
         "compile_seconds": {},
         "runs": [],
     }
-    _save(report, path)  # A bad path shows now, and a trial that fails costs no earlier one.
+    _check_writable(path)
     for precision in precisions:
         with tempfile.TemporaryDirectory() as empty_cache:
             variables = {} if cached else {FOLDER_VARIABLE: empty_cache}
@@ -78,7 +78,7 @@ def benchmark(
                 if kernels != set(Path(empty_cache).rglob("*")):  # The peak was the compiler's.
                     run = run_trial(side, precision, device, variables)
                 report["runs"].append(run)
-                _save(report, path)
+                _save(report, path)  # A trial that fails costs no earlier one.
     if path is not None:
         draw(report, path.with_suffix(".png"))
     return report
@@ -97,6 +97,16 @@ def describe_hardware(device: str) -> dict[str, Any]:
         "platform": devices[0].platform,
         "devices": [each.device_kind for each in devices],
     }
+
+
+def _check_writable(path: Path | None) -> None:
+    """An earlier report stays until there is a trial to replace it."""
+    if path is not None:
+        with writing(path):
+            is_new = not path.exists()
+            path.open("a").close()
+            if is_new:
+                path.unlink()
 
 
 def _save(report: dict[str, Any], path: Path | None) -> None:

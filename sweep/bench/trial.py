@@ -24,12 +24,13 @@ _CELLS_CHECKED_AT_ONCE = 2**20
 
 
 def run_trial(side: int, precision: str, device: str, variables: dict[str, str]) -> dict[str, Any]:
-    finished = subprocess.run(
-        [sys.executable, "-m", __name__, str(side), precision, device],
-        env=os.environ | variables,
-        capture_output=True,
-        text=True,
-    )
+    with tempfile.TemporaryDirectory() as scratch:  # A killed trial cannot remove its own stores.
+        finished = subprocess.run(
+            [sys.executable, "-m", __name__, str(side), precision, device],
+            env=os.environ | variables | {"TMPDIR": scratch},
+            capture_output=True,
+            text=True,
+        )
     if finished.returncode:
         cause = (finished.stderr.strip() or f"status {finished.returncode}").splitlines()[-1]
         raise InputError(f"The run of {side} × {side} cells in {precision} stopped: {cause}")

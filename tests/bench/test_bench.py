@@ -62,6 +62,19 @@ def test_bad_input_runs_nothing(tmp_path, monkeypatch, arguments, message):
         sweep.benchmark(**arguments)
 
 
+@pytest.mark.parametrize("earlier", [{}, {"bench.json": "kept"}])
+def test_stopping_before_the_first_trial_ends_changes_no_file(tmp_path, monkeypatch, earlier):
+    def trial(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(suite, "run_trial", trial)
+    for name, text in earlier.items():
+        (tmp_path / name).write_text(text)
+    with pytest.raises(KeyboardInterrupt):
+        sweep.benchmark(tmp_path / "bench.json")
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == earlier
+
+
 def test_a_trial_that_stops_gives_its_cause_in_one_line():
     with pytest.raises(sweep.InputError, match=r"8 × 8 cells in float64 stopped: JAX finds no GPU"):
         run_trial(8, "float64", "gpu", {"JAX_PLATFORMS": "cpu"})
