@@ -42,6 +42,7 @@ class Reason(IntEnum):
     STILL_OSCILLATING = 2
     NON_FINITE_RATE = 3
     STEP_TOO_SMALL = 4
+    ERROR_MAGNIFIED = 5
 
 
 REASON_ADVICE = {
@@ -53,6 +54,10 @@ REASON_ADVICE = {
         "an equation gave NaN or infinity; look for a division by zero or a root of a negative"
     ),
     Reason.STEP_TOO_SMALL: "the solver's step shrank to nothing; look for a pole in the equations",
+    Reason.ERROR_MAGNIFIED: (
+        "the run magnifies even rounding error, as when an oscillation dies away and regrows; "
+        "no setting helps"
+    ),
 }
 
 

@@ -32,14 +32,17 @@ class Streak(NamedTuple):
     low: Vector
     high: Vector
 
-    def after(self, trace: Trace, loops: Number, growth: Number) -> "Streak":
-        chaotic = growth > STRETCHED
-        counts = (growth > -STRETCHED).astype(float)
-        alone = Streak(
+    @staticmethod
+    def of(trace: Trace, loops: Number, growth: Number) -> "Streak":
+        chaotic, counts = growth > STRETCHED, (growth > -STRETCHED).astype(float)
+        return Streak(
             chaotic, counts, loops, trace.elapsed, growth, trace.integral, trace.low, trace.high
         )
+
+    def after(self, trace: Trace, loops: Number, growth: Number) -> "Streak":
+        alone = Streak.of(trace, loops, growth)
         joined = Streak(
-            chaotic,
+            alone.chaotic,
             windows=self.windows + 1,
             loops=self.loops + loops,
             time=self.time + trace.elapsed,
@@ -52,7 +55,8 @@ class Streak(NamedTuple):
         joined = choose(
             self.windows == 1, alone._replace(windows=joined.windows, loops=joined.loops), joined
         )
-        return choose((self.windows > 0) & (self.chaotic == chaotic) & (counts > 0), joined, alone)
+        alike = (self.windows > 0) & (self.chaotic == alone.chaotic) & (alone.windows > 0)
+        return choose(alike, joined, alone)
 
 
 def is_chaotic(streak: Streak, trace: Trace, growth: Number, horizon: Number) -> Flag:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 
 from sweep.classify.chart import RARE, Chart, ChartMaker
-from sweep.classify.follow import TIGHTEST, Trace, tolerance
+from sweep.classify.follow import TIGHTEST, Trace, tolerance, trough_stretch
 from sweep.classify.loop import (
     CLOSED,
     Loop,
@@ -23,6 +23,7 @@ from sweep.classify.loop import (
     relative_size,
     take_loop,
 )
+from sweep.classify.magnification import bearable_error
 from sweep.classify.records import (
     Cell,
     Limits,
@@ -84,6 +85,7 @@ class _Precision(NamedTuple):
     """How accurately a loop was taken, beside what its size and multiplier call for."""
 
     needed: Number
+    bearable: Number  # the tolerance beyond which the loop may be the solver's own making
     resolved: Flag
     tightest: Flag  # it was taken as accurately as a neutral cycle calls for
     noise: Number  # in the log multiplier
@@ -153,7 +155,7 @@ def _weigh(
     pinned, multiplier = shot.pinned, loop.log_multiplier
     radius = loop_radius(system, shot.weight * (shot.y - shot.centre))
     span = largest(jnp.where(pinned, 0, trace.high - trace.low))
-    precision = _precision(system, limits, run, shot, multiplier, radius, span)
+    precision = _precision(system, limits, run, shot, trace, multiplier, radius, span)
     step = once(_newton_step(loop, precision.noise))
     vanishing = system.population & ~pinned & ~shot.grounded & (step < VANISHING)
     step_length = length(jnp.where(vanishing, 0, shot.weight * step))
@@ -188,6 +190,7 @@ def _weigh(
         sound
         & own_loop
         & (converged | closes)
+        & (shot.rtol < precision.bearable)
         & losses_hold
         & (mixed | (run.shots >= MIXING_LOOPS))
     )
@@ -216,6 +219,7 @@ def _weigh(
         step_bound=jnp.where(full_step, step_length + precision.step, jnp.inf),
     )
     go_on = sound & (on_course | all_but | ~stepping) & (run.shots < MOST_LOOPS)
+    go_on &= precision.bearable > TIGHTEST
     return _Findings(next_shot, fastest, found, spirals_in, go_on)
 
 
@@ -224,22 +228,29 @@ def _precision(
     limits: Limits,
     run: Run,
     shot: Shot,
+    trace: Trace,
     multiplier: Number,
     radius: Number,
     span: Number,
 ) -> _Precision:
     size = relative_size(radius)
     strength = jnp.clip(jnp.abs(multiplier) / WEAK, MOST_TIGHTENING, 1)
-    needed = jnp.clip(limits.rtol * size * strength, TIGHTEST, tolerance(system, limits))
+    stretch = trough_stretch(trace, shot.pinned)
+    magnification = jnp.maximum(trace.swing.over_loop(trace.growth) - stretch, run.magnification)
+    loosest = tolerance(system, limits, magnification)
+    needed = jnp.clip(limits.rtol * size * strength, TIGHTEST, loosest)
     tightest = jnp.maximum(limits.rtol * size * MOST_TIGHTENING, TIGHTEST)
     # However loose the tolerance, a guess of several loops must come near enough to close early.
     step = jnp.minimum(CONVERGED * limits.rtol, jnp.where(run.period > 0, WELL_CLOSED, jnp.inf))
+    step *= size / jnp.clip(span, 1, MOST_MAGNIFIED)
     return _Precision(
         needed=needed,
+        bearable=bearable_error(magnification),
         resolved=shot.rtol <= ROUGHLY * needed,
         tightest=shot.rtol <= ROUGHLY * tightest,
         noise=UNRESOLVED * shot.rtol / size,
-        step=step * size / jnp.clip(span, 1, MOST_MAGNIFIED),
+        # From a start inside a slow passage, a tiny step still leads to quite another loop.
+        step=jnp.minimum(step, bearable_error(trace.swing.highest - stretch)),
     )
 
 

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import Array
 
 from sweep.classify.chart import LOG_GROUND, SCARCE, Chart
+from sweep.classify.magnification import MARGIN, Swing, bearable_error
 from sweep.classify.records import Limits, Position
 from sweep.classify.section import Section, project
 from sweep.classify.system import System
@@ -78,6 +79,7 @@ class Trace(NamedTuple):
     quiet: Number  # attempted steps in which no common state changed much
     reach: Number  # furthest distance from the anchor
     growth: Number  # log of the factor that has been divided out of the tangents
+    swing: Swing
     returns: Returns
 
     @property
@@ -85,8 +87,9 @@ class Trace(NamedTuple):
         return Position(self.columns[:, 0], self.pinned, self.grounded)
 
 
-def tolerance(system: System, limits: Limits) -> Array:
-    return jnp.maximum(limits.rtol * (AT_A_SWITCH if system.switching else 1), TIGHTEST)
+def tolerance(system: System, limits: Limits, magnification: Number) -> Number:
+    asked = limits.rtol * (AT_A_SWITCH if system.switching else 1)
+    return jnp.maximum(jnp.minimum(asked, MARGIN * bearable_error(magnification)), TIGHTEST)
 
 
 def start_trace(course: Course, at: Position, tangents: Matrix, h: Number) -> Trace:
@@ -108,6 +111,7 @@ def start_trace(course: Course, at: Position, tangents: Matrix, h: Number) -> Tr
         quiet=zero,
         reach=zero + course.chart.system.forced,  # a forced run need not move to have a period
         growth=zero,
+        swing=Swing(zero, zero, zero, zero, zero),
         returns=Returns(zero, zero, never, zero, never, zero, zero),
     )
 
@@ -137,6 +141,12 @@ def tangent_size(trace: Trace) -> Number:
     return largest(largest(jnp.abs(trace.columns[:, 1:])))
 
 
+def trough_stretch(trace: Trace, ignored: Mask) -> Number:
+    """The e-folds by which a deep trough stretches a tangent, and the error allowed with it."""
+    depth = largest(jnp.where(ignored | trace.pinned, 0, -trace.low))
+    return jnp.log(jnp.maximum(1, depth / DEEP_SLACK))
+
+
 def upkeep(course: Course, trace: Trace) -> Trace:
     """Update the flags, and keep the tangents across the flow and of size one."""
     chart, before = course.chart, trace.position
@@ -149,6 +159,7 @@ def upkeep(course: Course, trace: Trace) -> Trace:
         tangents = project(tangents, slope, course.section.weight**2 * slope)
     size = jnp.maximum(largest(largest(jnp.abs(tangents))), TINY)
     columns = jnp.concatenate([at.y[:, None], tangents / size], axis=1)
+    growth = trace.growth + jnp.log(size)
     slopes = chart.field(t, at)(t, columns)
     if chart.stiff:
         # The solver's own slope is free of the stiff noise that the equations would add.
@@ -160,7 +171,8 @@ def upkeep(course: Course, trace: Trace) -> Trace:
         pinned=at.pinned,
         grounded=at.grounded,
         low=jnp.where(at.grounded, jnp.maximum(trace.low, LOG_GROUND), trace.low),
-        growth=trace.growth + jnp.log(size),
+        growth=growth,
+        swing=trace.swing.after(growth),
     )
 
 

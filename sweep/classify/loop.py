@@ -74,7 +74,8 @@ def first_shot(chart: Chart, limits: Limits, run: Run, at: Position) -> Shot:
     )
     centre = (low + high) / 2
     radius = loop_radius(chart.system, weight * (at.y - centre))
-    rtol = jnp.clip(limits.rtol * relative_size(radius), TIGHTEST, tolerance(chart.system, limits))
+    loosest = tolerance(chart.system, limits, run.magnification)
+    rtol = jnp.clip(limits.rtol * relative_size(radius), TIGHTEST, loosest)
     return Shot(
         at.y, pinned, at.grounded, weight, centre, rtol, run.h, jnp.full_like(rtol, jnp.inf)
     )

@@ -73,6 +73,7 @@ class Run(NamedTuple):
     reason: Number
     fading: Vector  # the latest window's maximum over the one before, at most 1
     window_steps: Number
+    magnification: Number  # of the solver's error in the latest long windows, in e-folds
     shots: Number  # loops taken in the present attempt at a cycle
     next_attempt: Number  # no cycle is tried before this many steps
     after_check: Number  # where to go if the equilibrium test fails; SETTLE means keep stepping

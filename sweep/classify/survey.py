@@ -11,8 +11,9 @@ from sweep.classify.aperiodic import (
     is_torus,
 )
 from sweep.classify.chart import RARE, SCARCE, Chart, ChartMaker
-from sweep.classify.follow import Trace, tangent_size
+from sweep.classify.follow import TIGHTEST, Trace, tangent_size, trough_stretch
 from sweep.classify.heteroclinic import Troughs
+from sweep.classify.magnification import DEEP_PASSAGE, REMEMBERED, bearable_error
 from sweep.classify.plain import suits_plain_steps
 from sweep.classify.records import (
     Cell,
@@ -78,7 +79,13 @@ def survey(
     growth = trace.growth + jnp.log(tangent_size(trace) + TINY)
     span = trace.high - trace.low
     loops = count_loops(course, trace)
+    valley = trace.swing.valley - trough_stretch(trace, course.ignored)
+    swamped = course.rtol > bearable_error(valley)
     streak = streak.after(trace, loops, growth)
+    streak = streak._replace(windows=jnp.where(swamped, 0, streak.windows))
+    magnification = jnp.maximum(valley, REMEMBERED * run.magnification)
+    # A slow passage is quiet too, but long implicit steps would smother what it magnifies.
+    stiff = chart.stiff | (is_stiff(trace) & (magnification < DEEP_PASSAGE))
 
     dead = chart.at_zero(end._replace(y=trace.high))
     rate = jnp.where(dead, -jnp.inf, (end.y - start.y) / trace.elapsed)
@@ -115,7 +122,8 @@ def survey(
             jnp.exp(jnp.minimum(trace.high - history.high, 0)),
             1,
         ),
-        method=jnp.where(chart.stiff | is_stiff(trace), float(Method.STIFF), float(Method.CAREFUL)),
+        magnification=magnification,
+        method=jnp.where(stiff, float(Method.STIFF), float(Method.CAREFUL)),
     )
     plain = suits_plain_steps(system, limits, run) & ~some(end.grounded)
     run = _choose_next_stage(system, run, trace, growth, plain)
@@ -125,19 +133,22 @@ def survey(
     )
     chaotic = is_chaotic(streak, trace, growth, limits.chaos_horizon)
     torus = is_torus(streak, trace, shift, ~lost, limits.chaos_horizon)
+    # A torus's extremes have stayed put only since the window before.
+    measured = choose(torus, Streak.of(trace, loops, growth), streak)
     run = conclude(run, is_unbounded(chart, cell, trace), Dynamics.UNBOUNDED)
     run = conclude(
         run,
         stationary & (chaotic | torus),
         jnp.where(chaotic, float(Dynamics.CHAOS), float(Dynamics.QUASIPERIODIC)),
         x=jnp.where(lost, 0, run.x),
-        low=jnp.where(lost, 0, densities(streak.low)),
-        high=jnp.where(lost, 0, densities(streak.high)),
-        mean=chart.means(streak.integral, streak.time),
+        low=jnp.where(lost, 0, densities(measured.low)),
+        high=jnp.where(lost, 0, densities(measured.high)),
+        mean=chart.means(measured.integral, measured.time),
         invasion=jnp.where(lost, rate, jnp.nan),
         exponent=streak.growth / streak.time,
     )
     run = _conclude_heteroclinic(chart, run, end, troughs, end.pinned | dead, rate)
+    run = give_up(run, swamped & (course.rtol <= TIGHTEST), Reason.ERROR_MAGNIFIED)
     run = _stop_if_spent(limits, run, trace, loops)
     tangent = trace.columns[:, 1] / (tangent_size(trace) + TINY)
     history = History(

@@ -63,7 +63,7 @@ def take_window(
     weight = jnp.where(ignored, 0, 1 / jnp.maximum(1, history.high - history.low))
     slope = chart.slope(run.t, start)
     section = Section.through(start.y, slope, weight, start.y)
-    rtol = jnp.broadcast_to(tolerance(system, limits), run.t.shape)
+    rtol = tolerance(system, limits, run.magnification)
     course = Course(chart, section, ignored, run.t, rtol, limits.extinction_threshold)
     seed = SEED * jnp.cos(1.0 + jnp.arange(system.size))[:, None]
     tangent = jnp.where(ignored, 0, history.tangent + seed)

@@ -114,6 +114,8 @@ def run_experiment(
             advance(block_size(block))
 
         blocks = list(blocks)
+        if blocks and result is not None:
+            result.name_new_codes()
         done = grid.size - sum(map(block_size, blocks))
         with progress_bar(grid.size, done, executor.threads, progress) as advance:
             executor.map(job, blocks, on_done)

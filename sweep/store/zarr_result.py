@@ -85,6 +85,22 @@ class ZarrResult:
             group = zarr.open_group(self._folder.zarr_store(), mode="r+")
             group.attrs[RETRY] = json.dumps({"max_steps": max_steps, "finished": finished})
 
+    def name_new_codes(self) -> None:
+        """This release may write codes that the one which began the store did not have."""
+        if not self._resumes or self._existing is None:
+            return
+        arrays, store = (
+            self._existing["consolidated_metadata"]["metadata"],
+            self._folder.zarr_store(),
+        )
+        for variable in self._layout.variables:
+            named = arrays[variable.name]["attributes"].get("flag_values", ())
+            if len(named) < len(variable.codes or ()):
+                with self._folder.writing(), _quietly():
+                    array = zarr.open_array(store, path=variable.name, mode="r+")
+                    array.update_attributes(variable.attrs)
+                    zarr.consolidate_metadata(store)
+
     def dataset(self) -> xr.Dataset:
         return open_result(self._location)
 

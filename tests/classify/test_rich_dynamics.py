@@ -28,6 +28,11 @@ def test_chaos():
     assert (result.mean < result.maximum).all()
 
 
+@pytest.mark.parametrize("rtol", [1e-3, 1e-5])
+def test_chaos_at_a_loose_tolerance(rtol):
+    assert cell("hastings_powell", b1=3, settings={"rtol": rtol}).regime == "chaos"
+
+
 def mccann_yodzis(K, top=0.8, **options):
     """The food chain of McCann and Yodzis is that of Hastings and Powell, in units of K."""
     rates = {"a1": 0.8036 * K / 0.16129, "b1": K / 0.16129, "a2": 0.46016 * K, "b2": 2 * K}

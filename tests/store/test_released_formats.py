@@ -9,6 +9,7 @@ import xarray as xr
 
 import sweep
 from sweep.store.reading import open_result
+from sweep.store.schema import flag_names
 
 
 @pytest.fixture
@@ -30,3 +31,13 @@ def test_format_1_opens_whole(store):
 def test_format_1_is_recognised_as_its_own_finished_experiment(store):
     before = xr.open_zarr(store).load()
     xr.testing.assert_identical(sweep.run(store, store=store), before)
+
+
+def test_an_unfinished_store_learns_the_codes_that_it_may_now_get(store):
+    before = xr.open_zarr(store).load()
+    assert sweep.Reason.ERROR_MAGNIFIED not in before["reason"].attrs["flag_values"]
+    shutil.rmtree(store / "regime" / "c")
+    after = sweep.run(store, store=store)
+    assert flag_names(after["reason"]) == {code: code.name.lower() for code in sweep.Reason}
+    xr.testing.assert_equal(after["regime"], before["regime"])
+    assert after.attrs == before.attrs
