@@ -57,8 +57,11 @@ def test_shallower_passages_are_still_decided(cells):
 
 
 def test_a_trough_that_is_merely_deep_costs_no_tighter_tolerance():
-    rates = {"r": 0.0897, "K": 7.57, "a": 29.4, "h": 4.94, "e": 69.3, "m": 1.73}
-    assert cell("rosenzweig_macarthur", settings={"max_steps": 8000}, **rates).regime == "cycle"
+    """It takes about 4,600 steps. Mistaken for a slow passage, it takes over 300,000."""
+    rates = {"r": 0.0846, "k": 926, "a": 0.1368, "m": 1.007}
+    harvest = {"q": 0.0369, "E": 2.353, "m1": 0.1034, "m2": 1.889}
+    result = cell("singh_harvest_dimensional", settings={"max_steps": 50_000}, **rates, **harvest)
+    assert result.regime == "cycle"
 
 
 def test_a_torus_is_measured_and_drawn_without_its_slow_approach():
