@@ -30,8 +30,8 @@ from benchmarks.validate import references
 from benchmarks.workloads import WORKLOADS, Workload
 from sweep import Regime
 from sweep.bench.exact import headline_regime
-from sweep.execute.cache import FOLDER_VARIABLE
-from sweep.execute.threads import available_cores
+from sweep.compiler.cache import FOLDER_VARIABLE
+from sweep.engine.cores import available_cores
 from sweep.experiment import load_experiment
 from sweep.tables import markdown
 

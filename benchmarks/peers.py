@@ -17,7 +17,7 @@ import numpy as np
 from scipy.integrate import odeint
 
 from benchmarks.workloads import Workload
-from sweep.execute.threads import available_cores
+from sweep.engine.cores import available_cores
 
 RTOL, ATOL = 1e-7, 1e-10
 VMAP_BATCH = 256  # the fastest size: small enough for the cache, and for its cells to be alike

@@ -18,7 +18,7 @@ from rich.progress import track
 from benchmarks import equations
 from benchmarks.reference import Reference, reference
 from sweep import Dynamics, Model, Regime, builtin_names, load_model
-from sweep.execute.engine import Engine
+from sweep.engine.engine import Engine
 from sweep.settings import Settings
 from sweep.tables import markdown
 

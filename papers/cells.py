@@ -9,7 +9,7 @@ from jaxtyping import Bool, Complex, Float, Int
 
 from papers.experiments import Experiments
 from sweep.analysis.roots import Roots, find_roots
-from sweep.execute.request import build_experiment
+from sweep.experiment.request import build_experiment
 from sweep.labels import Dynamics, Persistence, Regime
 
 Values: TypeAlias = Float[np.ndarray, " cell"]

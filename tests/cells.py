@@ -9,7 +9,7 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 from sweep import Dynamics, Model, Reason, Regime, load_model
-from sweep.execute.engine import Engine
+from sweep.engine.engine import Engine
 from sweep.settings import Settings
 
 # Rates that are singular at zero: a herd's square root, a constant harvest, ratio dependence.

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sweep.execute.request import build_experiment
 from sweep.execute.run import layout_of
+from sweep.experiment.request import build_experiment
 from sweep.labels import Regime
 from sweep.store.memory import MemoryResult
 from sweep.store.zarr_result import ZarrResult

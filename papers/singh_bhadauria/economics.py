@@ -9,7 +9,7 @@ from papers.cells import Parameters
 from papers.claims import Claim, Example, added, formula, show
 from papers.experiments import Experiments
 from papers.singh_bhadauria import conditions as stated
-from sweep.execute.request import build_experiment
+from sweep.experiment.request import build_experiment
 
 NAME = "economics_effort"
 NODES, ZOOMS = 65, 5  # Each zoom narrows the bracket 32-fold, to 3e-8 of the axis in all.

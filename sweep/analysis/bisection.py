@@ -12,8 +12,8 @@ from jaxtyping import Float, Int
 from sweep.analysis.continuation import POSITION_BEND, distances
 from sweep.analysis.curves import edges_of
 from sweep.analysis.window import Window
-from sweep.execute.engine import Engine
-from sweep.execute.threads import available_cores
+from sweep.engine.cores import available_cores
+from sweep.engine.engine import Engine
 from sweep.labels import Regime
 from sweep.settings import Settings
 

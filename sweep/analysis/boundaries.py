@@ -13,8 +13,8 @@ from sweep.analysis.defining import HOPF
 from sweep.analysis.hopf import Hopf, describe_hopf
 from sweep.analysis.window import Window
 from sweep.errors import InputError
-from sweep.execute.request import Source, build_experiment
 from sweep.experiment import Experiment
+from sweep.experiment.request import Source, build_experiment
 from sweep.models.names import INITIAL_PREFIX
 from sweep.settings import Settings
 from sweep.tables import own_column

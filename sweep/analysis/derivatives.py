@@ -7,9 +7,9 @@ import jax
 import numpy as np
 from jaxtyping import Array, Float
 
-from sweep.analysis.batches import Batched
-from sweep.classify.system import System
+from sweep.engine.batches import Batched
 from sweep.models import Model
+from sweep.models.system import System
 
 LANES = 128  # most calls are for one point, and need a lane for each pair of directions
 ORDER = 3  # the first Lyapunov coefficient needs the third derivative

@@ -14,7 +14,7 @@ from sweep.analysis.roots import find_roots
 from sweep.analysis.spectrum import Face
 from sweep.analysis.window import Window
 from sweep.errors import InputError
-from sweep.execute.request import Source, build_experiment
+from sweep.experiment.request import Source, build_experiment
 from sweep.models import Model
 from sweep.tables import own_column
 

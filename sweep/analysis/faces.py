@@ -10,11 +10,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
-from sweep.analysis.batches import Batched
-from sweep.classify.system import System, scales_of
+from sweep.engine.batches import Batched
 from sweep.errors import InputError
 from sweep.integrate.lanes import Mask, Parameters, Vector
 from sweep.models import Model
+from sweep.models.system import System, scales_of
 
 MOST_FACES = 1024  # ten populations that vanish one by one; each further one doubles the work
 TRACE = 1e-60  # of a state's scale: stands in for zero, where 0/0 has no value and a root no slope

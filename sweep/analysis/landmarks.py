@@ -9,11 +9,11 @@ from jaxtyping import Float, Int
 from sweep.analysis.faces import Faces, invariant_faces, populations_of
 from sweep.analysis.rates import rates_near_zero
 from sweep.analysis.roots import Roots, find_roots
-from sweep.classify.system import scales_of
+from sweep.engine.rows import kinds_of, pick
 from sweep.errors import InputError
 from sweep.models import Model
+from sweep.models.system import scales_of
 from sweep.outcomes import Outcomes
-from sweep.rows import kinds_of, pick
 
 
 class Cells(NamedTuple):

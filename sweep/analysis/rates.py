@@ -3,11 +3,11 @@
 import numpy as np
 from jaxtyping import Array, Float
 
-from sweep.analysis.batches import Batched
 from sweep.analysis.faces import TRACE
-from sweep.classify.system import System, scales_of
+from sweep.engine.batches import Batched
 from sweep.integrate.lanes import Number, Parameters, Vector
 from sweep.models import Model
+from sweep.models.system import System, scales_of
 
 PROBES = 8  # states at which a rate is read as one state nears zero
 PROBE_DECADES = 3  # their spread about the scale, to land on both sides of most switches

@@ -11,10 +11,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-from sweep.analysis.batches import Batched
 from sweep.analysis.faces import TRACE, Faces, flows_at_zero, invariant_faces, populations_of
-from sweep.classify.system import System, scales_of
-from sweep.execute.program import CPU_LANES
+from sweep.engine.batches import Batched
+from sweep.engine.program import CPU_LANES
+from sweep.engine.rows import join, pick
 from sweep.integrate import linalg
 from sweep.integrate.lanes import (
     Flag,
@@ -29,7 +29,7 @@ from sweep.integrate.lanes import (
     some,
 )
 from sweep.models import Model
-from sweep.rows import join, pick
+from sweep.models.system import System, scales_of
 
 STARTS_PER_STATE = 8  # on a face, for each state that is present
 ALIKE = 6  # one start in this many scales all the states by about the same factor

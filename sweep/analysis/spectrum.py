@@ -9,8 +9,8 @@ from scipy.sparse.csgraph import connected_components, shortest_path
 from sweep.analysis.derivatives import Derivatives
 from sweep.analysis.faces import FAINTER, TRACE, flows_at_zero
 from sweep.analysis.roots import NEGLIGIBLE
-from sweep.classify.system import scales_of
 from sweep.models import Model
+from sweep.models.system import scales_of
 
 NEUTRAL = 1e-11  # of the largest eigenvalue: a smaller real part may be rounding error
 STEEP = TRACE**-0.25  # a slope this large is a root's at zero, and infinite but for the trace

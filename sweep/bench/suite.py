@@ -14,10 +14,10 @@ import psutil
 from sweep.bench.exact import MODEL
 from sweep.bench.report import draw
 from sweep.bench.trial import run_trial
-from sweep.execute.cache import FOLDER_VARIABLE
-from sweep.execute.devices import devices_for
+from sweep.compiler.cache import FOLDER_VARIABLE
+from sweep.engine.cores import available_cores
+from sweep.engine.devices import devices_for
 from sweep.execute.resources import Resources
-from sweep.execute.threads import available_cores
 from sweep.experiment.axes import read_grid
 from sweep.models.checks import as_integer, require_known
 from sweep.paths import with_ending, writing

@@ -15,8 +15,8 @@ import psutil
 
 import sweep
 from sweep.bench.exact import MODEL, headline_axes, headline_regime
+from sweep.engine.devices import devices_for
 from sweep.errors import InputError
-from sweep.execute.devices import devices_for
 from sweep.store.blocks import tile
 
 RUNS = 3  # The first loads or compiles kernels. The best of the others counts.
@@ -64,7 +64,7 @@ def count_errors(regime: Any) -> dict[str, int]:
 
 def _measure(side: int, precision: str, device: str) -> dict[str, Any]:
     devices, seconds = devices_for(device), []
-    import_module("sweep.execute.engine")  # Its import is not compiling.
+    import_module("sweep.engine.engine")  # Its import is not compiling.
 
     axes, settings = headline_axes(side), {"precision": precision}
     for _ in range(RUNS):

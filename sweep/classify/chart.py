@@ -17,7 +17,6 @@ import jax
 import jax.numpy as jnp
 
 from sweep.classify.records import Method, Position, Run
-from sweep.classify.system import System
 from sweep.integrate.lanes import (
     Averages,
     Flag,
@@ -33,6 +32,7 @@ from sweep.integrate.lanes import (
     when_any,
 )
 from sweep.integrate.stepping import Trial, attempt_step
+from sweep.models.system import System
 
 # Rare populations are shown to the equations at raised densities, which cannot underflow and are
 # still too low to matter. Raising them together keeps the ratios on which their rates depend.

@@ -36,7 +36,6 @@ from sweep.classify.records import (
     shooting_stage,
     surveying_stage,
 )
-from sweep.classify.system import System
 from sweep.integrate import linalg
 from sweep.integrate.lanes import (
     TINY,
@@ -53,6 +52,7 @@ from sweep.integrate.lanes import (
     total,
 )
 from sweep.labels import Dynamics
+from sweep.models.system import System
 
 MOST_LOOPS = 48  # shrinking by 2/3 a loop, enough to reach the smallest cycle that is resolved
 CONVERGED = 200  # times rtol: the Newton step at which the loop's own measures are good enough

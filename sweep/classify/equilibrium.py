@@ -12,7 +12,6 @@ from jaxtyping import Array
 
 from sweep.classify.newton import TRACE, LocalField, Root, find_root, has_inflow, without
 from sweep.classify.records import Cell, Limits, Method, Run, conclude
-from sweep.classify.system import System
 from sweep.integrate import linalg
 from sweep.integrate.lanes import (
     TINY,
@@ -28,6 +27,7 @@ from sweep.integrate.lanes import (
     when_any,
 )
 from sweep.labels import Dynamics
+from sweep.models.system import System
 
 NEAR = 0.05  # relative distance of the survivors, beyond which local reasoning is not trusted
 NEAR_ON_SPIRAL = 0.2  # the same, when shooting has measured the decay out there

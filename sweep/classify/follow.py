@@ -11,7 +11,6 @@ from sweep.classify.chart import LOG_GROUND, SCARCE, Chart
 from sweep.classify.magnification import MARGIN, Swing, bearable_error
 from sweep.classify.records import Limits, Position
 from sweep.classify.section import Section, project
-from sweep.classify.system import System
 from sweep.integrate.lanes import (
     TINY,
     Averages,
@@ -27,6 +26,7 @@ from sweep.integrate.lanes import (
     total,
 )
 from sweep.integrate.stepping import hermite
+from sweep.models.system import System
 
 STEPS_BETWEEN_UPKEEP = 8  # tangents cannot lose their accuracy to rescaling in so few steps
 TANGENT_SLACK = 1000  # tangents only steer Newton and give exponents, so they need fewer digits

@@ -12,7 +12,6 @@ from sweep.classify.records import (
     Run,
 )
 from sweep.classify.section import Section, project
-from sweep.classify.system import System
 from sweep.integrate import linalg
 from sweep.integrate.lanes import (
     Flag,
@@ -23,6 +22,7 @@ from sweep.integrate.lanes import (
     length,
     once,
 )
+from sweep.models.system import System
 
 CLOSED = 1e-4  # of the reach: an earlier return this close is the true, shorter period
 DEEPEST = 4 * RARE  # stands in for the log of a minimum that has underflowed

@@ -6,7 +6,6 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from sweep.classify.system import System
 from sweep.integrate import linalg
 from sweep.integrate.lanes import (
     TINY,
@@ -21,6 +20,7 @@ from sweep.integrate.lanes import (
     once,
     some,
 )
+from sweep.models.system import System
 
 ITERATIONS = 48  # a double root halves the distance each time, and must reach SNAP
 CONVERGED = 1e-7  # relative size of the last step; the error left is about its square

@@ -10,9 +10,9 @@ import jax.numpy as jnp
 
 from sweep.classify.chart import RARE, SCARCE, Chart, ErrorRatio
 from sweep.classify.records import Limits, Position, Run
-from sweep.classify.system import System
 from sweep.integrate.lanes import Flag, Matrix, Number, Vector, every, once
 from sweep.integrate.stepping import Trial, attempt_step
+from sweep.models.system import System
 
 # Measures are read between steps in log densities, where a trough that inflow holds up is sharp.
 # This times the cube of a step's bend there is about the error that a step in them would have.

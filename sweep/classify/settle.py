@@ -9,11 +9,11 @@ from jaxtyping import Array
 from sweep.classify.equilibrium import check_equilibrium
 from sweep.classify.plain import suits_plain_steps
 from sweep.classify.records import Cell, Limits, Run, Stage, conclude, give_up, shooting_stage
-from sweep.classify.system import System
 from sweep.classify.unbounded import ceiling
 from sweep.integrate.lanes import TINY, Flag, Number, Vector, choose, every, largest, some, total
 from sweep.integrate.stepping import attempt_step
 from sweep.labels import Dynamics, Reason
+from sweep.models.system import System
 
 FIRST_WINDOW = 96  # steps; few runs are near their attractor sooner
 WINDOW_STEPS = (64, 512)  # from two simple loops, to what cannot underflow a declining density

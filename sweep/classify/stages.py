@@ -11,9 +11,9 @@ from sweep.classify.plain import PlainChart
 from sweep.classify.records import Cell, Position, Run, Stage
 from sweep.classify.settle import settle
 from sweep.classify.survey import survey
-from sweep.classify.system import System
 from sweep.classify.window import History
-from sweep.integrate.pool import Kernel
+from sweep.engine.pool import Kernel
+from sweep.models.system import System
 
 
 def kernels_of(system: System, precision: str) -> dict[Stage, Kernel]:

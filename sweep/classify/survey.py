@@ -28,7 +28,6 @@ from sweep.classify.records import (
     shooting_stage,
     surveying_stage,
 )
-from sweep.classify.system import System
 from sweep.classify.unbounded import BEYOND_ANY_SCALE
 from sweep.classify.window import (
     AT_REST,
@@ -50,6 +49,7 @@ from sweep.integrate.lanes import (
     some,
 )
 from sweep.labels import Dynamics, Reason
+from sweep.models.system import System
 
 ONE_WAY = 0.8  # share of its range that a population must fall, start to end, to be in decline
 STEADY_DECLINE = 0.9  # least ratio of the present rate to the window's, if the loss is to go on

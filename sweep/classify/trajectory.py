@@ -12,10 +12,10 @@ from sweep.classify.chart import Chart
 from sweep.classify.follow import Course, Trace, start_trace, step, upkeep
 from sweep.classify.records import Limits, Position
 from sweep.classify.section import Section
-from sweep.classify.system import System, scales_of
 from sweep.classify.unbounded import BEYOND_ANY_SCALE
 from sweep.classify.window import MOSTLY_QUIET
 from sweep.models import Model
+from sweep.models.system import System, scales_of
 from sweep.settings import Settings
 
 STRETCH = 2048  # steps between looks at the clock

@@ -24,7 +24,7 @@ def equilibria(
     changes: Changes = None,
 ) -> None:
     """List every non-negative equilibrium, with its type and eigenvalues."""
-    from sweep.execute.request import build_experiment
+    from sweep.experiment.request import build_experiment
 
     experiment = build_experiment(model, overrides=changes or ())
     checked = experiment.model
@@ -60,7 +60,7 @@ def boundaries(
     ] = False,
 ) -> None:
     """Locate the exact boundaries: points along one axis, or curves across two."""
-    from sweep.execute.request import build_experiment
+    from sweep.experiment.request import build_experiment
 
     checked = build_experiment(experiment, overrides=changes or ())
     output = f"{Path(experiment).stem}_boundaries.csv" if output is None else output

@@ -64,9 +64,9 @@ def run(
     quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress.")] = False,
 ) -> None:
     """Run or resume a sweep, print the share of each regime, and draw the map."""
-    from sweep.execute.request import build_experiment
     from sweep.execute.resources import Resources
     from sweep.execute.run import run_experiment
+    from sweep.experiment.request import build_experiment
 
     resources = Resources(device, threads, chunk_size, workers, scheduler)
     checked = build_experiment(experiment, overrides=changes or ())
@@ -167,8 +167,8 @@ def simulate(
     no_plot: NoPlot = False,
 ) -> None:
     """Run one cell, print its label and measures, and draw its time series and phase portrait."""
-    from sweep.execute.request import build_experiment
     from sweep.execute.simulate import simulate_experiment
+    from sweep.experiment.request import build_experiment
     from sweep.plot.canvas import check_figure_path
 
     experiment = build_experiment(model, overrides=changes or ())

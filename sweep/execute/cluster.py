@@ -16,12 +16,12 @@ import dask
 from distributed import Client, Future, KilledWorker, Nanny, Scheduler, SpecCluster, wait
 from distributed.client import ClosedClientError
 
+from sweep.engine.cores import available_cores
+from sweep.engine.devices import devices_for, gpu_environment
 from sweep.errors import InputError
 from sweep.execute import worker
 from sweep.execute.ctrl_c import deferring_ctrl_c, start_shielded
-from sweep.execute.devices import devices_for, gpu_environment
 from sweep.execute.job import Job, Rows
-from sweep.execute.threads import available_cores
 from sweep.store.blocks import Block
 from sweep.versions import DISTRIBUTION, version_of
 

@@ -25,7 +25,7 @@ def compute_block(
     A row depends on its cell alone.
     """
     # Imported here, so that bad input never waits for JAX, nor a plain sweep for the analyses.
-    from sweep.execute.engine import Engine
+    from sweep.engine.engine import Engine
 
     engine = Engine(experiment.model, experiment.settings, device)
     cells = z_order(block_shape(block)) if cells is None else cells

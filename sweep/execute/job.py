@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sweep.engine.devices import device_of_this_thread
+from sweep.engine.stopping import stopping_when
 from sweep.execute.compute import compute_block
-from sweep.execute.devices import device_of_this_thread
-from sweep.execute.stopping import stopping_when
 from sweep.experiment import Experiment
 from sweep.labels import Regime
 from sweep.store.blocks import Block

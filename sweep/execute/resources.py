@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Protocol
 
+from sweep.engine.devices import CHOICES, spare_gpu_memory
 from sweep.errors import InputError
-from sweep.execute.devices import CHOICES, spare_gpu_memory
 from sweep.execute.job import Job, Rows
 from sweep.execute.threads import Threads
 from sweep.models.checks import as_integer, require_known

@@ -12,10 +12,10 @@ from sweep.execute.chunks import default_chunk_size, gpu_chunk_size
 from sweep.execute.compute import runs_per_cell
 from sweep.execute.job import Job, Rows
 from sweep.execute.progress import progress_bar
-from sweep.execute.request import Source, build_experiment
 from sweep.execute.resources import Executor, Resources
 from sweep.experiment import Experiment
 from sweep.experiment.experiment import read_settings
+from sweep.experiment.request import Source, build_experiment
 from sweep.labels import Regime
 from sweep.models.checks import as_integer
 from sweep.settings import Settings
@@ -142,7 +142,7 @@ def _chunk_size(experiment: Experiment, executor: Executor) -> int:
     work = experiment.grid.size, executor.threads, runs_per_cell(experiment)
     if executor.platform == "cpu":
         return default_chunk_size(*work)
-    from sweep.execute.program import layout_for
+    from sweep.engine.program import layout_for
 
     return gpu_chunk_size(*work, layout_for(experiment.model, executor.platform).capacity)
 

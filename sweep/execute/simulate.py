@@ -9,11 +9,11 @@ import xarray as xr
 from jaxtyping import Float
 
 from sweep.errors import InputError
-from sweep.execute.request import Source, build_experiment
 from sweep.execute.resources import Resources
 from sweep.execute.run import run_experiment
 from sweep.experiment import Experiment
 from sweep.experiment.grid import Grid
+from sweep.experiment.request import Source, build_experiment
 from sweep.labels import Dynamics
 from sweep.models import Model
 from sweep.models.checks import as_integer, as_number

@@ -1,23 +1,16 @@
 """Running blocks on a pool of threads."""
 
 import itertools
-import os
 import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from typing import Any
 
-from sweep.execute.devices import devices_for
+from sweep.engine.cores import available_cores
+from sweep.engine.devices import devices_for
 from sweep.store.blocks import Block
 
 WAIT_SECONDS = 0.1  # An endless wait misses a Ctrl-C that lands as it begins, or on Windows.
-
-
-def available_cores() -> int:
-    """The cores that this process may use, which in a cluster job is not all of the machine's."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 class Threads:

@@ -13,10 +13,10 @@ from typing import Any
 
 import cloudpickle
 
+from sweep.engine.devices import devices_for
+from sweep.engine.stopping import Stopped
 from sweep.errors import InputError
-from sweep.execute.devices import devices_for
 from sweep.execute.job import Job, Rows
-from sweep.execute.stopping import Stopped
 from sweep.store.blocks import Block
 from sweep.versions import version_of
 

@@ -14,8 +14,8 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from sweep.errors import InputError
-from sweep.execute.request import build_experiment
 from sweep.execute.simulate import simulate_experiment
+from sweep.experiment.request import build_experiment
 from sweep.explorer.reproduce import recorded_tables, swept_names
 from sweep.explorer.view import View
 from sweep.models.checks import as_integer

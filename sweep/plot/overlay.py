@@ -14,8 +14,8 @@ from matplotlib.patheffects import withStroke
 
 from sweep.analysis.table_files import read_csv
 from sweep.errors import InputError
-from sweep.execute.request import build_experiment
 from sweep.experiment import Experiment
+from sweep.experiment.request import build_experiment
 from sweep.plot.canvas import Canvas
 from sweep.plot.selection import Selection
 from sweep.plot.style import literal, words

@@ -8,7 +8,7 @@ from scipy.integrate import solve_ivp
 import sweep
 from sweep.analysis.basins.starts import sobol_points
 from sweep.execute.compute import compute_block
-from sweep.execute.request import build_experiment
+from sweep.experiment.request import build_experiment
 from tests.cells import CHEMOSTAT, SINGULAR
 
 

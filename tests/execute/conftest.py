@@ -1,7 +1,7 @@
 import pytest
 
 import sweep
-from sweep.execute.engine import Engine
+from sweep.engine.engine import Engine
 from tests.execute.sweeps import AXES, MODEL
 
 

@@ -4,7 +4,7 @@ import jax
 import numpy as np
 import pytest
 
-from sweep.execute.cache import FOLDER_VARIABLE, cached
+from sweep.compiler.cache import FOLDER_VARIABLE, cached
 from tests.execute.sweeps import command_after, experiment_file
 
 # JAX reports each of its compilations, whoever asks for it.

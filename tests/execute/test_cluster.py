@@ -18,7 +18,7 @@ from sweep.execute import cluster as cluster_module
 from sweep.execute import run as run_module
 from sweep.execute.cluster import TASKS_PER_THREAD, Cluster, local_cluster
 from sweep.execute.job import Job
-from sweep.execute.request import build_experiment
+from sweep.experiment.request import build_experiment
 from tests.execute.sweeps import AXES, MODEL, STARVED
 
 IMPATIENT = {"distributed.comm.timeouts.connect": "200ms"}
@@ -63,7 +63,7 @@ def test_dask_gives_what_threads_give(client, uninterrupted, tmp_path, monkeypat
 
 def test_each_worker_builds_a_model_once(client):
     def programs_built():
-        from sweep.execute.program import _program
+        from sweep.engine.program import _program
 
         return _program.cache_info().misses
 

@@ -11,19 +11,19 @@ import xarray as xr
 import sweep
 from sweep.classify.records import Limits, Stage
 from sweep.classify.stages import kernels_of
-from sweep.classify.system import System
+from sweep.engine.devices import gpu_environment
+from sweep.engine.engine import Engine
+from sweep.engine.program import GPU_CAPACITY, layout_for
 from sweep.execute.chunks import gpu_chunk_size
-from sweep.execute.devices import gpu_environment
-from sweep.execute.engine import Engine
-from sweep.execute.program import GPU_CAPACITY, layout_for
-from sweep.execute.request import build_experiment
+from sweep.experiment.request import build_experiment
+from sweep.models.system import System
 from sweep.settings import Settings
 from tests.execute.sweeps import AXES, MODEL, command_after, experiment_file
 
 # Two virtual devices stand in for GPUs. Every kernel call says where its tables were.
 TWO_DEVICES = """
 import jax, sys
-from sweep.integrate.pool import Pool
+from sweep.engine.pool import Pool
 jax.config.update("jax_num_cpu_devices", 2)
 devices, run = jax.devices, Pool.run
 jax.devices = lambda platform: devices("cpu")

@@ -11,8 +11,8 @@ import pytest
 import xarray as xr
 
 import sweep
-from sweep.execute.engine import Engine
-from sweep.integrate.pool import Pool
+from sweep.engine.engine import Engine
+from sweep.engine.pool import Pool
 from tests.execute.sweeps import AXES, MODEL, STARVED, command_after, experiment_file
 from tests.synthetic import files_in
 
@@ -85,7 +85,7 @@ def test_a_full_disk_leaves_a_store_that_resumes(uninterrupted, tmp_path, monkey
 
 
 def test_ctrl_c_stops_a_chunk_at_its_next_kernel_call(uninterrupted, tmp_path, monkeypatch):
-    from sweep.execute import stopping
+    from sweep.engine import stopping
 
     calls, run = [], Pool.run
 

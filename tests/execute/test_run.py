@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 import sweep
-from sweep.execute.engine import Engine
+from sweep.engine.engine import Engine
 from tests.synthetic import files_in, stored
 
 MODEL = "rosenzweig_macarthur"

@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 import sweep
-from sweep.execute.request import build_experiment
+from sweep.experiment.request import build_experiment
 from sweep.store.summary import info
 from tests.synthetic import experiment, open_store, stored
 

@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 from sweep import InputError, load_model
-from sweep.execute.request import build_experiment
+from sweep.experiment.request import build_experiment
 
 SCRIPT = """\
 import numpy as np

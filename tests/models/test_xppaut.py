@@ -6,7 +6,7 @@ import jax
 import pytest
 
 from sweep import InputError, load_model
-from sweep.execute.request import build_experiment
+from sweep.experiment.request import build_experiment
 
 EVERYTHING = """\
 # Prey n and a predator p, at 20 °C

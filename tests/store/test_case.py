@@ -1,7 +1,7 @@
 import pytest
 
 import sweep
-from sweep.execute.request import build_experiment
+from sweep.experiment.request import build_experiment
 from tests.synthetic import open_store
 
 

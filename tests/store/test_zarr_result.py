@@ -9,8 +9,8 @@ import zarr
 
 import sweep
 from sweep.errors import InputError
-from sweep.execute.request import build_experiment
 from sweep.execute.run import layout_of
+from sweep.experiment.request import build_experiment
 from sweep.outcomes import Outcomes
 from sweep.store.location import LocalFolder
 from sweep.store.memory import MemoryResult

@@ -6,10 +6,10 @@ from sweep.analysis.basins.counting import first_of_each_attractor, size_floor
 from sweep.analysis.basins.starts import Box, sobol_points
 from sweep.analysis.faces import Faces
 from sweep.analysis.landmarks import Cells, batches, reachable_roots
-from sweep.execute.engine import Engine
+from sweep.engine.engine import Engine
+from sweep.engine.rows import join, pick
 from sweep.experiment import Experiment
 from sweep.labels import OUTCOMES, Regime
-from sweep.rows import join, pick
 
 RUNS_AT_ONCE = 2**16  # fills the engine, and bounds the memory
 MOST_FACES_SEARCHED = 64  # beyond this, finding the equilibria costs far more than the runs

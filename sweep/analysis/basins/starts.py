@@ -10,8 +10,8 @@ from scipy.stats import qmc
 from sweep.analysis.faces import populations_of
 from sweep.analysis.landmarks import Cells
 from sweep.analysis.roots import Roots
-from sweep.classify.system import scales_of
 from sweep.models import Model
+from sweep.models.system import scales_of
 
 RAREST = 1e-4  # of a population's smallest landmark: inside the basin of most boundary attractors
 LARGEST = 2.0  # times its largest: outside every attractor that is known

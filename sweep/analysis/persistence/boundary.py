@@ -19,13 +19,13 @@ from sweep.analysis.landmarks import Cells
 from sweep.analysis.persistence.graph import as_bits, smallest_face
 from sweep.analysis.persistence.invasion import invasion_at
 from sweep.analysis.roots import Roots
-from sweep.classify.system import System
-from sweep.execute.engine import Engine
-from sweep.execute.program import MODELS_KEPT
+from sweep.engine.engine import Engine
+from sweep.engine.program import MODELS_KEPT
+from sweep.engine.rows import pick
 from sweep.labels import Dynamics
 from sweep.models import Model
+from sweep.models.system import System
 from sweep.outcomes import Outcomes
-from sweep.rows import pick
 
 FACE_STARTS = 4  # beside one next to each equilibrium, which find what those miss inside a cycle
 # The error of an invasion rate, relative to the population's fastest rate on the boundary. Each

@@ -7,7 +7,7 @@ from sweep.analysis.faces import Faces
 from sweep.analysis.persistence.boundary import Sets
 from sweep.analysis.persistence.graph import as_bits, unproven_components
 from sweep.analysis.persistence.weights import have_weights
-from sweep.rows import kinds_of
+from sweep.engine.rows import kinds_of
 
 
 def cells_with_unproven_cycles(

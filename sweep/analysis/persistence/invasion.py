@@ -11,8 +11,8 @@ from jaxtyping import Bool, Float
 
 from sweep.analysis.faces import TRACE, flows_at_zero, populations_of
 from sweep.analysis.rates import rates_at, rates_near_zero
-from sweep.classify.system import scales_of
 from sweep.models import Model
+from sweep.models.system import scales_of
 
 SCARCE, RARE = 1e-12, 1e-80  # of the scale: both too low to matter in smooth equations
 UNSEEN = 1e-40  # of RARE: stands in for the populations that are not introduced

@@ -12,12 +12,12 @@ from sweep.analysis.persistence.boundary import Boundary, Sets
 from sweep.analysis.persistence.cycles import cells_with_unproven_cycles
 from sweep.analysis.persistence.graph import as_bits
 from sweep.analysis.persistence.invasion import lost_in_finite_time
-from sweep.execute.engine import Engine
+from sweep.engine.engine import Engine
+from sweep.engine.rows import join, pick
 from sweep.experiment import Experiment
 from sweep.labels import Dynamics, Persistence, Regime
 from sweep.labels import PersistenceReason as Why
 from sweep.outcomes import Outcomes
-from sweep.rows import join, pick
 
 ENTRIES_AT_ONCE = 2**19  # of the matrices of all faces of a batch; bounds the memory
 CELLS_AT_ONCE = 2**13

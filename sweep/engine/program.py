@@ -8,10 +8,10 @@ import jax
 
 from sweep.classify.records import Limits, Stage
 from sweep.classify.stages import kernels_of
-from sweep.classify.system import System
-from sweep.execute.cache import cached
-from sweep.integrate.pool import TableLayout
+from sweep.compiler.cache import cached
+from sweep.engine.pool import TableLayout
 from sweep.models import Model
+from sweep.models.system import System
 from sweep.settings import Settings
 
 # On a CPU a block should stay in the L1 cache. JAX 0.10 dispatches each operation of a loop

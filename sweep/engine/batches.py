@@ -10,10 +10,10 @@ from typing import Any
 import jax
 import numpy as np
 
-from sweep.classify.system import System
-from sweep.execute.cache import cached
-from sweep.execute.program import MODELS_KEPT
+from sweep.compiler.cache import cached
+from sweep.engine.program import MODELS_KEPT
 from sweep.models import Model
+from sweep.models.system import System
 
 
 class Batched:

@@ -8,12 +8,12 @@ from jaxtyping import Float
 
 from sweep.classify.records import Cell, Limits, Run, Stage
 from sweep.classify.verdict import outcomes_of
-from sweep.execute.program import layout_for, program_for
-from sweep.execute.stopping import stop_if_asked
-from sweep.integrate.pool import Pool, TableLayout
+from sweep.engine.pool import Pool, TableLayout
+from sweep.engine.program import layout_for, program_for
+from sweep.engine.rows import join
+from sweep.engine.stopping import stop_if_asked
 from sweep.models import Model
 from sweep.outcomes import Outcomes
-from sweep.rows import join
 from sweep.settings import Settings
 
 # Only between calls can a run be stopped. After the first stage a block may take a million steps,

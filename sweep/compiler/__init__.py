@@ -1,0 +1,1 @@
+"""A traced kernel in, machine code out, and its cache. Knows no ecology."""
