@@ -80,7 +80,7 @@ class Run(NamedTuple):
 
 
 class Position(NamedTuple):
-    """A point in log densities; see `sweep.classify.chart`."""
+    """A point in log densities; see `sweep.classify.orbit.chart`."""
 
     y: Vector
     pinned: Mask

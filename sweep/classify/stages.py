@@ -2,16 +2,16 @@
 
 from functools import partial
 
-from sweep.classify.aperiodic import Streak
-from sweep.classify.chart import Chart, ChartMaker
-from sweep.classify.cycle import shoot
-from sweep.classify.heteroclinic import Troughs
-from sweep.classify.loop import Shot
-from sweep.classify.plain import PlainChart
+from sweep.classify.orbit.chart import Chart, ChartMaker
+from sweep.classify.orbit.plain import PlainChart
 from sweep.classify.records import Cell, Position, Run, Stage
-from sweep.classify.settle import settle
-from sweep.classify.survey import survey
-from sweep.classify.window import History
+from sweep.classify.settle.kernel import settle
+from sweep.classify.shoot.kernel import shoot
+from sweep.classify.shoot.loop import Shot
+from sweep.classify.survey.aperiodic import Streak
+from sweep.classify.survey.heteroclinic import Troughs
+from sweep.classify.survey.kernel import survey
+from sweep.classify.survey.window import History
 from sweep.engine.pool import Kernel
 from sweep.models.system import System
 

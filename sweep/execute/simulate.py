@@ -75,7 +75,7 @@ def simulate_experiment(
     plain = replace(experiment, grid=grid, persistence=False, basins=None)
     result = run_experiment(plain, Resources("cpu"), progress=False)
 
-    from sweep.classify.trajectory import Tracer
+    from sweep.classify.orbit.trajectory import Tracer
 
     models, cells = _models_of(plain), runs_of(result)
     span = max(map(_first_duration, models, cells)) if duration is None else float(duration)

@@ -9,7 +9,7 @@ import pytest
 
 import sweep
 from sweep import Reason, Regime
-from sweep.classify.magnification import Swing
+from sweep.classify.orbit.magnification import Swing
 from tests.cells import cell
 
 # Susceptible and infected prey, and a predator's juveniles and adults.

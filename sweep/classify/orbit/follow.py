@@ -7,10 +7,10 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from sweep.classify.chart import LOG_GROUND, SCARCE, Chart
-from sweep.classify.magnification import MARGIN, Swing, bearable_error
+from sweep.classify.orbit.chart import LOG_GROUND, SCARCE, Chart
+from sweep.classify.orbit.magnification import MARGIN, Swing, bearable_error
+from sweep.classify.orbit.section import Section, project
 from sweep.classify.records import Limits, Position
-from sweep.classify.section import Section, project
 from sweep.integrate.lanes import (
     TINY,
     Averages,

@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 
-from sweep.classify.chart import RARE, Chart
-from sweep.classify.follow import TIGHTEST, Course, Trace, follow, start_trace, tolerance
+from sweep.classify.orbit.chart import RARE, Chart
+from sweep.classify.orbit.follow import TIGHTEST, Course, Trace, follow, start_trace, tolerance
+from sweep.classify.orbit.section import Section, project
 from sweep.classify.records import (
     Limits,
     Position,
     Run,
 )
-from sweep.classify.section import Section, project
 from sweep.integrate import linalg
 from sweep.integrate.lanes import (
     Flag,

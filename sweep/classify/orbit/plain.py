@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import jax.numpy as jnp
 
-from sweep.classify.chart import RARE, SCARCE, Chart, ErrorRatio
+from sweep.classify.orbit.chart import RARE, SCARCE, Chart, ErrorRatio
 from sweep.classify.records import Limits, Position, Run
 from sweep.integrate.lanes import Flag, Matrix, Number, Vector, every, once
 from sweep.integrate.stepping import Trial, attempt_step

@@ -8,12 +8,12 @@ import numpy as np
 from jaxtyping import ArrayLike, Float
 from scipy.interpolate import CubicHermiteSpline
 
-from sweep.classify.chart import Chart
-from sweep.classify.follow import Course, Trace, start_trace, step, upkeep
+from sweep.classify.orbit.chart import Chart
+from sweep.classify.orbit.follow import Course, Trace, start_trace, step, upkeep
+from sweep.classify.orbit.section import Section
 from sweep.classify.records import Limits, Position
-from sweep.classify.section import Section
+from sweep.classify.survey.window import MOSTLY_QUIET
 from sweep.classify.unbounded import BEYOND_ANY_SCALE
-from sweep.classify.window import MOSTLY_QUIET
 from sweep.models import Model
 from sweep.models.system import System, scales_of
 from sweep.settings import Settings

@@ -10,8 +10,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from sweep.classify.newton import TRACE, LocalField, Root, find_root, has_inflow, without
 from sweep.classify.records import Cell, Limits, Method, Run, conclude
+from sweep.classify.settle.newton import TRACE, LocalField, Root, find_root, has_inflow, without
 from sweep.integrate import linalg
 from sweep.integrate.lanes import (
     TINY,

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 
-from sweep.classify.follow import Trace
+from sweep.classify.orbit.follow import Trace
 from sweep.integrate.lanes import Averages, Flag, Mask, Number, Vector, choose, every
 
 STRETCHED = 3.0  # e-folds of a tangent in one window; on a torus it only swells and shrinks back

@@ -6,9 +6,9 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from sweep.classify.equilibrium import check_equilibrium
-from sweep.classify.plain import suits_plain_steps
+from sweep.classify.orbit.plain import suits_plain_steps
 from sweep.classify.records import Cell, Limits, Run, Stage, conclude, give_up, shooting_stage
+from sweep.classify.settle.equilibrium import check_equilibrium
 from sweep.classify.unbounded import ceiling
 from sweep.integrate.lanes import TINY, Flag, Number, Vector, choose, every, largest, some, total
 from sweep.integrate.stepping import attempt_step

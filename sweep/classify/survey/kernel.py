@@ -2,19 +2,10 @@
 
 import jax.numpy as jnp
 
-from sweep.classify.aperiodic import (
-    FALLING,
-    SAME_MEAN,
-    STRETCHED,
-    Streak,
-    is_chaotic,
-    is_torus,
-)
-from sweep.classify.chart import RARE, SCARCE, Chart, ChartMaker
-from sweep.classify.follow import TIGHTEST, Trace, tangent_size, trough_stretch
-from sweep.classify.heteroclinic import Troughs
-from sweep.classify.magnification import DEEP_PASSAGE, REMEMBERED, bearable_error
-from sweep.classify.plain import suits_plain_steps
+from sweep.classify.orbit.chart import RARE, SCARCE, Chart, ChartMaker
+from sweep.classify.orbit.follow import TIGHTEST, Trace, tangent_size, trough_stretch
+from sweep.classify.orbit.magnification import DEEP_PASSAGE, REMEMBERED, bearable_error
+from sweep.classify.orbit.plain import suits_plain_steps
 from sweep.classify.records import (
     Cell,
     Limits,
@@ -28,8 +19,16 @@ from sweep.classify.records import (
     shooting_stage,
     surveying_stage,
 )
-from sweep.classify.unbounded import BEYOND_ANY_SCALE
-from sweep.classify.window import (
+from sweep.classify.survey.aperiodic import (
+    FALLING,
+    SAME_MEAN,
+    STRETCHED,
+    Streak,
+    is_chaotic,
+    is_torus,
+)
+from sweep.classify.survey.heteroclinic import Troughs
+from sweep.classify.survey.window import (
     AT_REST,
     MOSTLY_QUIET,
     History,
@@ -38,6 +37,7 @@ from sweep.classify.window import (
     is_unbounded,
     take_window,
 )
+from sweep.classify.unbounded import BEYOND_ANY_SCALE
 from sweep.integrate.lanes import (
     TINY,
     Flag,

@@ -4,17 +4,17 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 
-from sweep.classify.aperiodic import Streak
-from sweep.classify.chart import SCARCE, Chart
-from sweep.classify.follow import Course, Trace, follow, start_trace, tolerance
-from sweep.classify.heteroclinic import Troughs
+from sweep.classify.orbit.chart import SCARCE, Chart
+from sweep.classify.orbit.follow import Course, Trace, follow, start_trace, tolerance
+from sweep.classify.orbit.section import Section
 from sweep.classify.records import (
     Cell,
     Limits,
     Position,
     Run,
 )
-from sweep.classify.section import Section
+from sweep.classify.survey.aperiodic import Streak
+from sweep.classify.survey.heteroclinic import Troughs
 from sweep.classify.unbounded import ceiling
 from sweep.integrate.lanes import (
     TINY,

@@ -10,20 +10,9 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 
-from sweep.classify.chart import RARE, Chart, ChartMaker
-from sweep.classify.follow import TIGHTEST, Trace, tolerance, trough_stretch
-from sweep.classify.loop import (
-    CLOSED,
-    Loop,
-    Shot,
-    first_shot,
-    has_returned,
-    loop_radius,
-    read_loop,
-    relative_size,
-    take_loop,
-)
-from sweep.classify.magnification import bearable_error
+from sweep.classify.orbit.chart import RARE, Chart, ChartMaker
+from sweep.classify.orbit.follow import TIGHTEST, Trace, tolerance, trough_stretch
+from sweep.classify.orbit.magnification import bearable_error
 from sweep.classify.records import (
     Cell,
     Limits,
@@ -35,6 +24,17 @@ from sweep.classify.records import (
     conclude,
     shooting_stage,
     surveying_stage,
+)
+from sweep.classify.shoot.loop import (
+    CLOSED,
+    Loop,
+    Shot,
+    first_shot,
+    has_returned,
+    loop_radius,
+    read_loop,
+    relative_size,
+    take_loop,
 )
 from sweep.integrate import linalg
 from sweep.integrate.lanes import (

@@ -1,0 +1,1 @@
+"""Following a run and its tangents, as shooting and surveying both do."""

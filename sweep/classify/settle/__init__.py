@@ -1,0 +1,1 @@
+"""The first stage: plain steps, and the test for an equilibrium."""

@@ -1,0 +1,1 @@
+"""The stage that finds cycles, by shooting."""

@@ -1,0 +1,1 @@
+"""The careful stage: long windows, for chaos, tori and heteroclinic cycles."""
