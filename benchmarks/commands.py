@@ -21,7 +21,7 @@ import numpy as np
 from benchmarks.peers import PEERS, peers_named
 from benchmarks.workloads import WORKLOADS
 from sweep.bench.exact import headline_axes
-from sweep.tables import markdown
+from sweep.display.tables import markdown
 
 HEADLINE = WORKLOADS["headline"]
 CELLS_AT_ONCE = 16384  # so that a peer's tails fit in memory

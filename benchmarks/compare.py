@@ -31,9 +31,9 @@ from benchmarks.workloads import WORKLOADS, Workload
 from sweep import Regime
 from sweep.bench.exact import headline_regime
 from sweep.compiler.cache import FOLDER_VARIABLE
+from sweep.display.tables import markdown
 from sweep.engine.cores import available_cores
 from sweep.experiment import load_experiment
-from sweep.tables import markdown
 
 # Cells in a peer's sample at a horizon of 1000: some four seconds' work, as the headline map is.
 SAMPLE = {"vmap(diffeqsolve)": 12288, "heyoka, batch mode": 49152, "Numba Tsit5": 16384}

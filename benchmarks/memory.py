@@ -16,7 +16,7 @@ from collections.abc import Sequence
 
 from benchmarks.commands import sweep_command
 from sweep.bench.trial import run_trial
-from sweep.tables import markdown
+from sweep.display.tables import markdown
 
 BYTES_PER_UNIT = 1 if sys.platform == "darwin" else 1024  # of ru_maxrss
 

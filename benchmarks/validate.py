@@ -18,9 +18,9 @@ from rich.progress import track
 from benchmarks import equations
 from benchmarks.reference import Reference, reference
 from sweep import Dynamics, Model, Regime, builtin_names, load_model
+from sweep.display.tables import markdown
 from sweep.engine.engine import Engine
 from sweep.settings import Settings
-from sweep.tables import markdown
 
 FACTOR = 3  # each parameter is drawn log-uniformly within this factor of its default
 MEASURES_AGREE = 1e-3  # relative; a larger difference means a different attractor

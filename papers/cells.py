@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Bool, Complex, Float, Int
 
 from papers.experiments import Experiments
-from sweep.analysis.roots import Roots, find_roots
+from sweep.analysis.equilibria.roots import Roots, find_roots
 from sweep.experiment.request import build_experiment
 from sweep.labels import Dynamics, Persistence, Regime
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import sweep
 from papers.claims import Claim, Paper, Verdict
 from papers.experiments import Experiments
-from sweep.tables import markdown
+from sweep.display.tables import markdown
 
 WIDTH = 100
 GENERATED = "<!-- Written by `make papers`. Edit papers/, not this page. -->"

@@ -4,8 +4,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from sweep.analysis.boundaries import boundaries
-    from sweep.analysis.equilibria import equilibria
+    from sweep.analysis.bifurcations.boundaries import boundaries
+    from sweep.analysis.equilibria.table import equilibria
     from sweep.bench.suite import benchmark
     from sweep.errors import InputError
     from sweep.execute.run import run
@@ -48,9 +48,9 @@ _HOMES = {
     "Reason": "labels",
     "Regime": "labels",
     "benchmark": "bench.suite",
-    "boundaries": "analysis.boundaries",
+    "boundaries": "analysis.bifurcations.boundaries",
     "builtin_names": "models",
-    "equilibria": "analysis.equilibria",
+    "equilibria": "analysis.equilibria.table",
     "explore": "explorer.explore",
     "export": "store.export",
     "info": "store.summary",

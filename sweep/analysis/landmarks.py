@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
-from sweep.analysis.faces import Faces, invariant_faces, populations_of
-from sweep.analysis.rates import rates_near_zero
-from sweep.analysis.roots import Roots, find_roots
+from sweep.analysis.equilibria.faces import Faces, invariant_faces, populations_of
+from sweep.analysis.equilibria.rates import rates_near_zero
+from sweep.analysis.equilibria.roots import Roots, find_roots
 from sweep.engine.rows import kinds_of, pick
 from sweep.errors import InputError
 from sweep.models import Model

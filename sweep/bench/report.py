@@ -4,8 +4,8 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
+from sweep.display.tables import markdown
 from sweep.plot.canvas import Canvas, Target
-from sweep.tables import markdown
 
 
 def machine(report: dict[str, Any]) -> str:

@@ -14,8 +14,8 @@ from sweep.cli import (  # noqa: F401  (they add their commands to the app)
 )
 from sweep.cli.app import app
 from sweep.cli.interrupt import never_losing_ctrl_c
+from sweep.display.text import printable
 from sweep.errors import InputError
-from sweep.text import printable
 
 BAD_INPUT = 2
 

@@ -8,8 +8,8 @@ import typer
 
 from sweep.cli import report
 from sweep.cli.app import Changes, ModelSource, app
+from sweep.display.tables import own_column
 from sweep.paths import with_ending
-from sweep.tables import own_column
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -30,7 +30,7 @@ def equilibria(
     checked = experiment.model
     path = None if output is None else _table_path(output)
 
-    from sweep.analysis.equilibria import equilibria_of
+    from sweep.analysis.equilibria.table import equilibria_of
     from sweep.analysis.table_files import write_csv
 
     table = equilibria_of(checked)
@@ -66,7 +66,7 @@ def boundaries(
     output = f"{Path(experiment).stem}_boundaries.csv" if output is None else output
     path = _table_path(output)
 
-    from sweep.analysis.boundaries import boundaries_of, window_of
+    from sweep.analysis.bifurcations.boundaries import boundaries_of, window_of
     from sweep.analysis.table_files import write_csv
 
     table = boundaries_of(checked, other=not no_other)

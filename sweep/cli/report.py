@@ -8,8 +8,8 @@ from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from typing import TYPE_CHECKING
 
+from sweep.display.text import printable
 from sweep.labels import REASON_ADVICE, Reason
-from sweep.text import printable
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 
+from sweep.display.text import printable
 from sweep.errors import InputError
 from sweep.models import Model, builtin_names, load_model
 from sweep.models.names import values_by_name
@@ -13,7 +14,6 @@ from sweep.models.reserved import RESERVED_NAMES
 from sweep.models.script import split_script
 from sweep.models.writing import number_text
 from sweep.paths import with_ending, writing
-from sweep.text import printable
 
 _BLANK = Path(__file__).with_name("starter.toml")
 _SIDE = 64  # Cells along an axis: enough to see the regions, and quick on any model.

@@ -7,6 +7,8 @@ import numpy as np
 import xarray as xr
 from matplotlib.colors import LogNorm, to_hex
 
+from sweep.display.symbols import symbol
+from sweep.display.text import printable
 from sweep.explorer.packing import pack, shorten
 from sweep.explorer.view import View
 from sweep.models.reserved import RESULT_NAMES
@@ -14,8 +16,6 @@ from sweep.plot.cells import cell_edges, colour_scale, is_coded, labels_present
 from sweep.plot.selection import Selection, caption, multistable, read
 from sweep.plot.style import COLOURS, NO_VALUE, is_log, words
 from sweep.store.schema import cell_coordinates, flag_names, in_schema_order
-from sweep.symbols import symbol
-from sweep.text import printable
 
 _MARGIN_CELLS = 20  # Half of one such cell lies beyond the outermost points of a scatter.
 _SHADES = 256  # As many as a Matplotlib colour map has.

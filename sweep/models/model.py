@@ -8,6 +8,7 @@ from functools import cached_property, partial
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
+from sweep.display.symbols import latex_name
 from sweep.errors import InputError
 from sweep.models.checks import as_number, as_table, as_text, require_known
 from sweep.models.equations import TextRates
@@ -16,7 +17,6 @@ from sweep.models.names import INITIAL_PREFIX, check_names, check_states, states
 from sweep.models.parser import parse
 from sweep.models.syntax import Node
 from sweep.models.writing import as_latex
-from sweep.symbols import latex_name
 
 if TYPE_CHECKING:
     from jaxtyping import Array, ArrayLike

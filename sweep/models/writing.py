@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 
+from sweep.display.symbols import latex_name
 from sweep.models.parser import Parser
 from sweep.models.syntax import COMPARISONS, Apply, Name, Node, Number
-from sweep.symbols import latex_name
 
 _LATEX_SIGNS = {"*": r"\,", "<=": r"\le", ">=": r"\ge", "==": "=", "!=": r"\ne"}
 _PRECEDENCE = Parser.precedence | {"neg": Parser.precedence["*"]}

@@ -3,10 +3,10 @@
 import numpy as np
 import xarray as xr
 
+from sweep.display.symbols import symbol
 from sweep.labels import Persistence, PersistenceReason
 from sweep.plot.style import BLOCKED, BLOCKED_COLOURS
 from sweep.store.schema import flag_names
-from sweep.symbols import symbol
 
 _MAX_NAMED = 4  # More states than this make a legend wider than its map.
 

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
+from sweep.display.symbols import symbol
 from sweep.plot.canvas import Canvas, Target
 from sweep.plot.cells import (
     cell_edges,
@@ -20,7 +21,6 @@ from sweep.plot.multistability import hatch, hatch_key
 from sweep.plot.selection import Selection, caption, multistable, read
 from sweep.plot.style import COLOURS, label_x, literal, set_ylabel, swatches, words
 from sweep.store.schema import flag_names, label_of
-from sweep.symbols import symbol
 
 _MAX_ROWS = 5  # Taller stacks of panels do not fit a page.
 

@@ -21,7 +21,7 @@ from sweep.plot.selection import Selection
 from sweep.plot.style import literal, words
 
 if TYPE_CHECKING:
-    from sweep.analysis.equilibria import Branch
+    from sweep.analysis.equilibria.table import Branch
 
 Boundaries: TypeAlias = bool | pd.DataFrame | str | os.PathLike[str]
 
@@ -90,15 +90,15 @@ def overlay(
 
 def _table(boundaries: Boundaries, experiment: Callable[[], Experiment]) -> pd.DataFrame:
     if isinstance(boundaries, bool):
-        from sweep.analysis.boundaries import boundaries_of
+        from sweep.analysis.bifurcations.boundaries import boundaries_of
 
         return boundaries_of(experiment())
     return boundaries if isinstance(boundaries, pd.DataFrame) else read_csv(boundaries)
 
 
 def _branches(experiment: Experiment) -> list["Branch"]:
-    from sweep.analysis.boundaries import window_of
-    from sweep.analysis.equilibria import branches_along
+    from sweep.analysis.bifurcations.boundaries import window_of
+    from sweep.analysis.equilibria.table import branches_along
 
     return branches_along(window_of(experiment))
 

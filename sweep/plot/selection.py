@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+from sweep.display.symbols import symbol
 from sweep.errors import InputError
 from sweep.labels import NO_VERDICT
 from sweep.models.checks import require_known
@@ -17,7 +18,6 @@ from sweep.plot.scatter import scatter_sides
 from sweep.plot.style import words
 from sweep.store.reading import reporting_damage
 from sweep.store.schema import BASIN_VARIABLES, PERSISTENCE_VARIABLES
-from sweep.symbols import symbol
 
 MAX_PANELS = 12  # More cannot be read on one page.
 MAX_SAMPLES = 2048  # Along one side of a figure: more than it has pixels.

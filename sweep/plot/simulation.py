@@ -8,11 +8,11 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
+from sweep.display.symbols import symbol
 from sweep.errors import InputError
 from sweep.plot.canvas import Canvas, Target
 from sweep.plot.style import COLOURS, literal, set_ylabel, words
 from sweep.store.schema import label_of, runs_of
-from sweep.symbols import symbol
 
 _LINE_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _LINE_STYLES = ("-", "--", ":")

@@ -8,9 +8,9 @@ from matplotlib.axis import Axis
 from matplotlib.patches import Patch
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
+from sweep.display.symbols import symbol
+from sweep.display.text import printable
 from sweep.labels import Persistence
-from sweep.symbols import symbol
-from sweep.text import printable
 
 NO_VALUE = "no_value"
 _SHORT_LOG_SPAN = 100  # Below this ratio a log axis may show fewer than two powers of ten.

@@ -8,12 +8,12 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from sweep.display.tables import own_column
+from sweep.display.text import printable
 from sweep.labels import NO_VERDICT
 from sweep.store.blocks import tile
 from sweep.store.reading import reporting_damage
 from sweep.store.schema import cell_coordinates, flag_names, in_schema_order
-from sweep.tables import own_column
-from sweep.text import printable
 
 SLAB_CELLS = 2**17  # Read at once: a slab cuts across chunks, so a thin one reads each many times.
 _ROWS = 2**12  # Formatted at once: as Python objects, values take several times the room.

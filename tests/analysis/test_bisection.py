@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from sweep.analysis.bisection import NO_LABEL, unexplained_changes
+from sweep.analysis.bifurcations.bisection import NO_LABEL, unexplained_changes
 
 LINE = np.linspace(0, 1, 11)[:, None]
 PLANE = np.stack(np.meshgrid(*[np.linspace(0, 1, 21)] * 2, indexing="ij"), axis=-1)

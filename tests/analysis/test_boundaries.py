@@ -6,7 +6,7 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import minimize_scalar
 
 import sweep
-from sweep.analysis.continuation import distances
+from sweep.analysis.bifurcations.continuation import distances
 
 HEADLINE = Path(__file__).parents[2] / "experiments" / "headline.toml"
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import sweep
-from sweep.analysis import faces
-from sweep.analysis.faces import invariant_faces
+from sweep.analysis.equilibria import faces
+from sweep.analysis.equilibria.faces import invariant_faces
 from tests.cells import parameter_rows
 
 

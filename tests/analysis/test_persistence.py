@@ -4,7 +4,7 @@ import xarray as xr
 from scipy.optimize import brentq, linprog
 
 import sweep
-from sweep.analysis import faces
+from sweep.analysis.equilibria import faces
 from sweep.analysis.persistence.weights import have_weights
 from sweep.labels import Persistence
 from sweep.labels import PersistenceReason as Why

@@ -3,7 +3,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import sweep
-from sweep.analysis.roots import find_roots
+from sweep.analysis.equilibria.roots import find_roots
 from tests.cells import parameter_rows
 
 

@@ -6,11 +6,11 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 import sweep
+from sweep.display.symbols import symbol
 from sweep.plot.cells import colour_scale
 from sweep.plot.selection import MAX_PANELS, MAX_SAMPLES, select
 from sweep.plot.style import COLOURS
 from sweep.store.reading import open_result
-from sweep.symbols import symbol
 from tests.plot.figures import colour_at, legend_of
 from tests.synthetic import in_memory, stored
 

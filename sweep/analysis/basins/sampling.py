@@ -4,7 +4,7 @@ import numpy as np
 
 from sweep.analysis.basins.counting import first_of_each_attractor, size_floor
 from sweep.analysis.basins.starts import Box, sobol_points
-from sweep.analysis.faces import Faces
+from sweep.analysis.equilibria.faces import Faces
 from sweep.analysis.landmarks import Cells, batches, reachable_roots
 from sweep.engine.engine import Engine
 from sweep.engine.rows import join, pick

@@ -7,9 +7,9 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 from scipy.stats import qmc
 
-from sweep.analysis.faces import populations_of
+from sweep.analysis.equilibria.faces import populations_of
+from sweep.analysis.equilibria.roots import Roots
 from sweep.analysis.landmarks import Cells
-from sweep.analysis.roots import Roots
 from sweep.models import Model
 from sweep.models.system import scales_of
 

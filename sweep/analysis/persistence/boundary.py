@@ -14,11 +14,11 @@ from sweep.analysis.basins.counting import (
     size_floor,
 )
 from sweep.analysis.basins.starts import Box, sobol_points
-from sweep.analysis.faces import Faces
+from sweep.analysis.equilibria.faces import Faces
+from sweep.analysis.equilibria.roots import Roots
 from sweep.analysis.landmarks import Cells
 from sweep.analysis.persistence.graph import as_bits, smallest_face
 from sweep.analysis.persistence.invasion import invasion_at
-from sweep.analysis.roots import Roots
 from sweep.engine.engine import Engine
 from sweep.engine.program import MODELS_KEPT
 from sweep.engine.rows import pick

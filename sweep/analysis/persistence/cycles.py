@@ -3,7 +3,7 @@
 import numpy as np
 from jaxtyping import Int
 
-from sweep.analysis.faces import Faces
+from sweep.analysis.equilibria.faces import Faces
 from sweep.analysis.persistence.boundary import Sets
 from sweep.analysis.persistence.graph import as_bits, unproven_components
 from sweep.analysis.persistence.weights import have_weights

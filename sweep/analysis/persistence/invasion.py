@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float
 
-from sweep.analysis.faces import TRACE, flows_at_zero, populations_of
-from sweep.analysis.rates import rates_at, rates_near_zero
+from sweep.analysis.equilibria.faces import TRACE, flows_at_zero, populations_of
+from sweep.analysis.equilibria.rates import rates_at, rates_near_zero
 from sweep.models import Model
 from sweep.models.system import scales_of
 

@@ -6,7 +6,7 @@ import numpy as np
 from jaxtyping import Bool, Float, UInt8
 
 from sweep.analysis.basins.starts import Box, sobol_points
-from sweep.analysis.faces import Faces
+from sweep.analysis.equilibria.faces import Faces
 from sweep.analysis.landmarks import Cells, batches, reachable_roots
 from sweep.analysis.persistence.boundary import Boundary, Sets
 from sweep.analysis.persistence.cycles import cells_with_unproven_cycles

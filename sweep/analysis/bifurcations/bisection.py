@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
-from sweep.analysis.continuation import POSITION_BEND, distances
-from sweep.analysis.curves import edges_of
-from sweep.analysis.window import Window
+from sweep.analysis.bifurcations.continuation import POSITION_BEND, distances
+from sweep.analysis.bifurcations.curves import edges_of
+from sweep.analysis.bifurcations.window import Window
 from sweep.engine.cores import available_cores
 from sweep.engine.engine import Engine
 from sweep.labels import Regime

@@ -11,7 +11,7 @@ import numpy as np
 from jaxtyping import Complex, Float
 from scipy.linalg import eig, matrix_balance
 
-from sweep.analysis.spectrum import Face
+from sweep.analysis.equilibria.spectrum import Face
 
 DEGENERATE = 1e-9  # of the terms that make up the coefficient: what is left is rounding error
 

@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from sweep.analysis.continuation import Point
-from sweep.analysis.faces import populations_of
-from sweep.analysis.spectrum import Face, Spectrum
-from sweep.analysis.window import Window
+from sweep.analysis.bifurcations.continuation import Point
+from sweep.analysis.bifurcations.window import Window
+from sweep.analysis.equilibria.faces import populations_of
+from sweep.analysis.equilibria.spectrum import Face, Spectrum
 
 TRANSCRITICAL, FOLD, HOPF, BRANCH_POINT = "transcritical", "fold", "hopf", "branch_point"
 

@@ -6,9 +6,9 @@ import numpy as np
 from jaxtyping import Bool, Complex, Float, Int
 from scipy.sparse.csgraph import connected_components, shortest_path
 
-from sweep.analysis.derivatives import Derivatives
-from sweep.analysis.faces import FAINTER, TRACE, flows_at_zero
-from sweep.analysis.roots import NEGLIGIBLE
+from sweep.analysis.equilibria.derivatives import Derivatives
+from sweep.analysis.equilibria.faces import FAINTER, TRACE, flows_at_zero
+from sweep.analysis.equilibria.roots import NEGLIGIBLE
 from sweep.models import Model
 from sweep.models.system import scales_of
 

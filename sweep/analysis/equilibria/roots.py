@@ -11,7 +11,13 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-from sweep.analysis.faces import TRACE, Faces, flows_at_zero, invariant_faces, populations_of
+from sweep.analysis.equilibria.faces import (
+    TRACE,
+    Faces,
+    flows_at_zero,
+    invariant_faces,
+    populations_of,
+)
 from sweep.engine.batches import Batched
 from sweep.engine.program import CPU_LANES
 from sweep.engine.rows import join, pick

@@ -7,16 +7,16 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Complex, Float
 
-from sweep.analysis.branches import Line, seeds_by_face
-from sweep.analysis.curves import whole_box
-from sweep.analysis.poles import are_equilibria
-from sweep.analysis.roots import find_roots
-from sweep.analysis.spectrum import Face
-from sweep.analysis.window import Window
+from sweep.analysis.bifurcations.branches import Line, seeds_by_face
+from sweep.analysis.bifurcations.curves import whole_box
+from sweep.analysis.bifurcations.window import Window
+from sweep.analysis.equilibria.poles import are_equilibria
+from sweep.analysis.equilibria.roots import find_roots
+from sweep.analysis.equilibria.spectrum import Face
+from sweep.display.tables import own_column
 from sweep.errors import InputError
 from sweep.experiment.request import Source, build_experiment
 from sweep.models import Model
-from sweep.tables import own_column
 
 EFFORT = 32  # one cell can afford many more starts than a sweep
 REPEATED = 1e-7  # rounding splits a double eigenvalue into a complex pair, by about this much

@@ -6,10 +6,10 @@ from functools import partial
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from sweep.analysis.branches import Bifurcation, Line, Seeds, is_known, seeds_by_face
-from sweep.analysis.continuation import LONGEST_STEP, ON_CURVE, Box, distances, trace
-from sweep.analysis.defining import BRANCH_POINT, TRANSCRITICAL
-from sweep.analysis.window import Window
+from sweep.analysis.bifurcations.branches import Bifurcation, Line, Seeds, is_known, seeds_by_face
+from sweep.analysis.bifurcations.continuation import LONGEST_STEP, ON_CURVE, Box, distances, trace
+from sweep.analysis.bifurcations.defining import BRANCH_POINT, TRANSCRITICAL
+from sweep.analysis.bifurcations.window import Window
 
 OVERHANG = 0.1  # of an edge, searched beyond each end, for a curve that runs through a node
 

@@ -6,18 +6,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sweep.analysis.bisection import OTHER, Change, engine_labeller, unexplained_changes
-from sweep.analysis.branches import Bifurcation
-from sweep.analysis.curves import find_bifurcations
-from sweep.analysis.defining import HOPF
-from sweep.analysis.hopf import Hopf, describe_hopf
-from sweep.analysis.window import Window
+from sweep.analysis.bifurcations.bisection import (
+    OTHER,
+    Change,
+    engine_labeller,
+    unexplained_changes,
+)
+from sweep.analysis.bifurcations.branches import Bifurcation
+from sweep.analysis.bifurcations.curves import find_bifurcations
+from sweep.analysis.bifurcations.defining import HOPF
+from sweep.analysis.bifurcations.hopf import Hopf, describe_hopf
+from sweep.analysis.bifurcations.window import Window
+from sweep.display.tables import own_column
 from sweep.errors import InputError
 from sweep.experiment import Experiment
 from sweep.experiment.request import Source, build_experiment
 from sweep.models.names import INITIAL_PREFIX
 from sweep.settings import Settings
-from sweep.tables import own_column
 
 _DETAILS = {
     "attractor": True,

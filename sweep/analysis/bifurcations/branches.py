@@ -11,8 +11,16 @@ from jaxtyping import Float, Int
 from scipy.linalg import svdvals
 from scipy.optimize import brentq, minimize_scalar
 
-from sweep.analysis.continuation import ON_CURVE, Box, Curve, Point, distances, solve, trace
-from sweep.analysis.defining import (
+from sweep.analysis.bifurcations.continuation import (
+    ON_CURVE,
+    Box,
+    Curve,
+    Point,
+    distances,
+    solve,
+    trace,
+)
+from sweep.analysis.bifurcations.defining import (
     BRANCH_POINT,
     CRITICAL,
     FOLD,
@@ -21,11 +29,11 @@ from sweep.analysis.defining import (
     Condition,
     FaceSystem,
 )
-from sweep.analysis.faces import invariant_faces
-from sweep.analysis.poles import are_equilibria
-from sweep.analysis.roots import find_roots
-from sweep.analysis.spectrum import Face
-from sweep.analysis.window import Window
+from sweep.analysis.bifurcations.window import Window
+from sweep.analysis.equilibria.faces import invariant_faces
+from sweep.analysis.equilibria.poles import are_equilibria
+from sweep.analysis.equilibria.roots import find_roots
+from sweep.analysis.equilibria.spectrum import Face
 
 BRACKETED = 1e-11  # of a step: how well a crossing is known before Newton's method takes over
 BESIDE = 1e-3  # of a step: far enough from a branch point for Newton's method to converge

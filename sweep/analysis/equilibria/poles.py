@@ -3,8 +3,8 @@
 import numpy as np
 from jaxtyping import Bool, Float
 
-from sweep.analysis.rates import rates_at
-from sweep.analysis.roots import Roots
+from sweep.analysis.equilibria.rates import rates_at
+from sweep.analysis.equilibria.roots import Roots
 from sweep.models import Model
 
 POINTS, ZOOMS = 16, 7  # each zoom, about the largest rate so far, is over seven times closer

@@ -3,7 +3,7 @@
 import numpy as np
 from jaxtyping import Array, Float
 
-from sweep.analysis.faces import TRACE
+from sweep.analysis.equilibria.faces import TRACE
 from sweep.engine.batches import Batched
 from sweep.integrate.lanes import Number, Parameters, Vector
 from sweep.models import Model

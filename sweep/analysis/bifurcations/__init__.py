@@ -1,0 +1,1 @@
+"""Where equilibria change, and where the engine's label does."""

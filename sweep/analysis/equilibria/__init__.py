@@ -1,0 +1,1 @@
+"""Every equilibrium of a model, on every face, with its eigenvalues."""

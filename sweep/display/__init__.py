@@ -1,0 +1,1 @@
+"""Names, text and tables as people read them."""
