@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
-from sweep.analysis.equilibria.faces import Faces, invariant_faces, populations_of
+from sweep.analysis.equilibria.faces import Faces, invariant_faces
 from sweep.analysis.equilibria.rates import rates_near_zero
 from sweep.analysis.equilibria.roots import Roots, find_roots
 from sweep.engine.rows import kinds_of, pick
 from sweep.errors import InputError
 from sweep.models import Model
-from sweep.models.system import scales_of
+from sweep.models.structure import populations_of, scales_of
 from sweep.outcomes import Outcomes
 
 

@@ -95,7 +95,7 @@ def describe_hardware(device: str) -> dict[str, Any]:
         "cores": available_cores(),
         "memory_bytes": psutil.virtual_memory().total,
         "platform": devices[0].platform,
-        "devices": [each.device_kind for each in devices],
+        "devices": [each.kind for each in devices],
     }
 
 

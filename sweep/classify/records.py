@@ -3,15 +3,10 @@
 from enum import IntEnum
 from typing import Any, NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array
 
-from sweep.integrate.lanes import Averages, Flag, Mask, Number, Parameters, Vector, choose
-from sweep.labels import Dynamics, Reason
+from sweep.integrate.shapes import Averages, Mask, Number, Parameters, Vector
 from sweep.settings import Settings
-
-LONG_RUN = 8192  # steps; a shorter run is not worth compiling the plain survey for
 
 
 class Stage(IntEnum):
@@ -85,29 +80,3 @@ class Position(NamedTuple):
     y: Vector
     pinned: Mask
     grounded: Mask
-
-
-def code(value: int | Number) -> Number:
-    """A label as a record holds it."""
-    return jnp.asarray(value, float)
-
-
-def conclude(run: Run, where: Flag, dynamics: Dynamics | Number, **measures: Array) -> Run:
-    """Give the verdict in the chosen lanes that have none yet."""
-    done = run._replace(stage=code(Stage.DONE), dynamics=code(dynamics), **measures)
-    return choose(where & (run.stage != Stage.DONE), done, run)
-
-
-def give_up(run: Run, where: Flag, reason: Reason | Number) -> Run:
-    return conclude(run, where, Dynamics.UNKNOWN, reason=code(reason))
-
-
-def shooting_stage(run: Run, plain: Flag) -> Number:
-    explicit = jnp.where(plain, code(Stage.SHOOT_PLAIN), code(Stage.SHOOT))
-    return jnp.where(run.method == Method.STIFF, code(Stage.SHOOT_STIFF), explicit)
-
-
-def surveying_stage(run: Run, plain: Flag) -> Number:
-    plain &= run.steps >= LONG_RUN
-    explicit = jnp.where(plain, code(Stage.SURVEY_PLAIN), code(Stage.SURVEY))
-    return jnp.where(run.method == Method.STIFF, code(Stage.SURVEY_STIFF), explicit)

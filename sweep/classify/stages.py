@@ -1,10 +1,12 @@
-"""The kernel that serves each stage of a run."""
+"""The function that serves each stage of a run."""
 
+from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
 from sweep.classify.orbit.chart import Chart, ChartMaker
 from sweep.classify.orbit.plain import PlainChart
-from sweep.classify.records import Cell, Position, Run, Stage
+from sweep.classify.records import Position, Run, Stage
 from sweep.classify.settle.kernel import settle
 from sweep.classify.shoot.kernel import shoot
 from sweep.classify.shoot.loop import Shot
@@ -12,21 +14,28 @@ from sweep.classify.survey.aperiodic import Streak
 from sweep.classify.survey.heteroclinic import Troughs
 from sweep.classify.survey.kernel import survey
 from sweep.classify.survey.window import History
-from sweep.engine.pool import Kernel
 from sweep.models.system import System
 
 
-def kernels_of(system: System, precision: str) -> dict[Stage, Kernel]:
-    def shooting(chart_of: ChartMaker) -> Kernel:
-        return Kernel(partial(shoot, system, chart_of), (Cell,), (Run, Position, Shot))
+class Update(NamedTuple):
+    """`function(limits, cell, *records) -> records`."""
 
-    def surveying(chart_of: ChartMaker) -> Kernel:
-        records = Run, Position, History, Troughs, Streak
-        return Kernel(partial(survey, system, chart_of), (Cell,), records)
+    function: Callable[..., tuple]
+    records: tuple[type, ...]
 
-    single, stiff = precision == "float32" and not system.forced, partial(Chart.of, stiff=True)
+
+def updates_of(system: System, single: bool) -> dict[Stage, Update]:
+    """With `single`, the first stage steps in float32."""
+
+    def shooting(chart_of: ChartMaker) -> Update:
+        return Update(partial(shoot, system, chart_of), (Run, Position, Shot))
+
+    def surveying(chart_of: ChartMaker) -> Update:
+        return Update(partial(survey, system, chart_of), (Run, Position, History, Troughs, Streak))
+
+    stiff = partial(Chart.of, stiff=True)
     return {
-        Stage.SETTLE: Kernel(partial(settle, system, single), (Cell,), (Run,)),
+        Stage.SETTLE: Update(partial(settle, system, single), (Run,)),
         Stage.SHOOT_PLAIN: shooting(PlainChart.of),
         Stage.SHOOT: shooting(Chart.of),
         Stage.SURVEY: surveying(Chart.of),

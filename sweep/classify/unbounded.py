@@ -3,7 +3,8 @@
 import jax.numpy as jnp
 
 from sweep.classify.records import Cell
-from sweep.integrate.lanes import Number, largest
+from sweep.integrate.lanes import largest
+from sweep.integrate.shapes import Number
 
 BEYOND_ANY_SCALE = 1e30  # times the cell's largest number; its tenth power still fits a float64
 

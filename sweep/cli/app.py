@@ -51,6 +51,9 @@ FigurePath = Annotated[
 Device = Annotated[
     str, typer.Option(metavar="auto|cpu|gpu", help="auto takes the GPUs, if JAX finds any.")
 ]
+Compiler = Annotated[
+    str, typer.Option(metavar="auto|llvm|xla", help="auto takes XLA only where llvm cannot serve.")
+]
 NoPlot = Annotated[bool, typer.Option("--no-plot", help="Draw no figure.")]
 
 

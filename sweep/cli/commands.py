@@ -12,6 +12,7 @@ from sweep.cli import report
 from sweep.cli.app import (
     Across,
     Changes,
+    Compiler,
     Device,
     FigurePath,
     ModelSource,
@@ -49,6 +50,7 @@ def run(
         typer.Option(metavar="STEPS", help="Run undecided cells again, with this max_steps."),
     ] = None,
     device: Device = "auto",
+    compiler: Compiler = "auto",
     workers: Annotated[
         int | None, typer.Option(metavar="N", help="Run on a new local Dask cluster.")
     ] = None,
@@ -68,7 +70,7 @@ def run(
     from sweep.execute.run import run_experiment
     from sweep.experiment.request import build_experiment
 
-    resources = Resources(device, threads, chunk_size, workers, scheduler)
+    resources = Resources(device, threads, chunk_size, workers, scheduler, compiler=compiler)
     checked = build_experiment(experiment, overrides=changes or ())
     is_store = os.path.isdir(experiment) or is_url(experiment)
     default = experiment if is_store else f"{Path(experiment).stem}.zarr"

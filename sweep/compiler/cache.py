@@ -1,4 +1,4 @@
-"""Compiled kernels on disk, so that the second run of a model neither traces nor compiles.
+"""What was traced or compiled, on disk, so that no run does the work of an earlier one again.
 
 JAX's own cache is a process-wide setting, which a library should leave alone, and it still
 traces. An entry is machine code, so the folder is the user's own and closed to others.
@@ -8,41 +8,53 @@ import contextlib
 import hashlib
 import os
 import pickle
-import platform
+import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from functools import cache
-from importlib.metadata import version
 from pathlib import Path
+from typing import TypeVar
 
-import jax
 import platformdirs
-from jax.experimental import serialize_executable
-from numpy._core._multiarray_umath import __cpu_features__
+
+from sweep.versions import DISTRIBUTION, version_of
 
 FOLDER_VARIABLE = "SWEEP_CACHE_DIR"  # set it to an empty string to keep nothing
-MOST_ENTRIES = 500  # of about a megabyte each; the least recently used go first
+MOST_ENTRIES = (
+    2000  # of about 100 kB each, or a megabyte from XLA; the least recently used go first
+)
+SOURCES = ("models", "integrate", "classify", "compiler", "engine", "analysis", "labels.py")
+LIBRARIES = (DISTRIBUTION, "jax", "jaxlib", "diffrax", "llvmlite", "numpy")
+
+Entry = TypeVar("Entry")
 
 
-def cached(name: str, device: jax.Device, build: Callable[[], jax.stages.Compiled]) -> Callable:
-    """The executable called `name`, from disk, or else built and kept."""
-    folder = _private_folder()
-    if folder is None:
+def cached(
+    name: Hashable,
+    build: Callable[[], Entry],
+    dump: Callable[[Entry], bytes | None] = pickle.dumps,
+    load: Callable[[bytes], Entry] = pickle.loads,
+) -> Entry:
+    """The entry called `name`, from disk, or else built and kept."""
+    path = _path_of(name)
+    if path is None:
         return build()
-    hardware = device.platform, device.device_kind, device.id, device.client.platform_version
-    key = hashlib.sha256(repr((name, hardware, _environment())).encode()).hexdigest()
-    path = folder / f"{key}.kernel"
-    # A missing, torn or unloadable entry only costs the time to compile.
+    # A missing, torn or unloadable entry only costs the time to build it.
     with contextlib.suppress(Exception):
-        code, inputs, outputs = pickle.loads(_checked(path.read_bytes()))
+        content = _checked(path.read_bytes())
         path.touch()
-        return serialize_executable.deserialize_and_load(
-            code, inputs, outputs, backend=device.client, execution_devices=[device]
-        )
-    compiled = build()
+        return load(content)
+    entry = build()
     with contextlib.suppress(OSError, ValueError):
-        _keep(path, pickle.dumps(serialize_executable.serialize(compiled)))
-    return compiled
+        if (dumped := dump(entry)) is not None:
+            _keep(path, dumped)
+    return entry
+
+
+def _path_of(name: Hashable) -> Path | None:
+    folder = _private_folder()
+    key = hashlib.sha256(repr((name, _environment())).encode()).hexdigest()
+    return folder and folder / f"{key}.kernel"
 
 
 def _private_folder() -> Path | None:
@@ -81,12 +93,9 @@ def _keep(path: Path, content: bytes) -> None:
 
 @cache
 def _environment() -> str:
-    """Everything else that decides the machine code: our source, the libraries and the CPU."""
-    package = Path(__file__).parent.parent
-    digest = hashlib.sha256()
-    for part in ("integrate", "classify"):
-        for source in sorted((package / part).glob("*.py")):
+    """Everything else that decides an entry: the source that is traced, and the libraries."""
+    package, digest = Path(__file__).parent.parent, hashlib.sha256()
+    for part in map(package.joinpath, SOURCES):
+        for source in sorted(part.rglob("*.py")) or [part]:
             digest.update(source.read_bytes())
-    libraries = [version(name) for name in ("jax", "jaxlib", "diffrax")]
-    cpu = platform.machine(), sorted(name for name, has in __cpu_features__.items() if has)
-    return repr((digest.hexdigest(), libraries, cpu, os.environ.get("XLA_FLAGS")))
+    return repr((digest.hexdigest(), sys.version_info[:2], list(map(version_of, LIBRARIES))))

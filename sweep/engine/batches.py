@@ -1,62 +1,82 @@
-"""A function of a model, compiled for one shape and applied to any number of lanes."""
+"""A function of a model, applied to any number of lanes on the CPU."""
 
-import hashlib
-import inspect
+import math
 import threading
 from collections.abc import Callable
-from pathlib import Path
+from functools import lru_cache, partial
+from importlib import import_module
 from typing import Any
 
-import jax
 import numpy as np
 
-from sweep.compiler.cache import cached
-from sweep.engine.program import MODELS_KEPT
+from sweep.compiler.backends import Backend, Compiled
+from sweep.compiler.graph import Kernel, Type
+from sweep.engine.compilers import on_best_backend
+from sweep.engine.devices import CPU
+from sweep.engine.recipes import recipe_of
 from sweep.models import Model
-from sweep.models.system import System
+from sweep.models.structure import MODELS_KEPT, Formulas
+
+KERNELS_KEPT = 8 * MODELS_KEPT
+
+_lock = threading.Lock()
 
 
-class Batched:
-    """Calls `function(system, *arrays)`, whose arrays and results all end in a lane axis.
+def batched(
+    function: str, model: Model, capacity: int, *constants: Any, outlined: bool = True
+) -> Callable[..., list[np.ndarray]]:
+    """Calls `function(system, *constants, *arrays)`, whose arrays and results end in a lane axis.
 
-    Every call is padded to `width` lanes, so a lane's result never depends on the others.
+    It is named as "module:function", so that JAX is not imported once its kernel is on disk. At
+    most `capacity` lanes go in one call, and a lane's result never depends on the others. An
+    outline has only first derivatives by the states, so a function that takes more cannot be one.
     """
+    work = function, Formulas.of(model), constants, outlined
 
-    def __init__(self, function: Callable[..., tuple[Any, ...]], width: int) -> None:
-        self._function, self._width = function, width
-        self._compiled: dict[str, Callable[..., Any]] = {}
-        self._lock = threading.Lock()
+    def on(backend: Backend, arrays: tuple[np.ndarray, ...]) -> list[np.ndarray]:
+        types = tuple(Type(array.shape[:-1], array.dtype.name) for array in arrays)
+        with _lock:
+            kernel = _compiled(*work, types, backend, capacity)
+        count, writes = arrays[0].shape[-1], kernel.signature.writes
+        results = [np.empty((*shape, count), dtype) for shape, dtype in writes.values()]
+        tables = {
+            name: backend.zeros(capacity, math.prod(type.shape))
+            for name, type in kernel.signature.tables.items()
+        }
+        for first in range(0, count, capacity):
+            rows = np.arange(min(capacity, count - first))
+            for name, array in zip(kernel.signature.reads, arrays, strict=True):
+                fields = array[..., first : first + capacity].reshape(-1, len(rows))
+                tables[name] = backend.write(tables[name], fields.T)
+            kernel(np.zeros(1), tables, rows)
+            for name, result in zip(writes, results, strict=True):
+                part = result[..., first : first + capacity]
+                part[...] = backend.read(tables[name], len(rows)).T.reshape(part.shape)
+        return results
 
-    def for_model(self, model: Model) -> Callable[..., list[np.ndarray]]:
-        key = model.key
+    return lambda *arrays: on_best_backend(work, CPU, partial(on, arrays=arrays))
 
-        def call(*arrays: np.ndarray) -> list[np.ndarray]:
-            count, parts = arrays[0].shape[-1], []
-            with jax.enable_x64():
-                for first in range(0, max(count, 1), self._width):
-                    batch = [self._padded(array[..., first:]) for array in arrays]
-                    parts.append([*map(np.asarray, self._kernel(key, model, batch)(*batch))])
-            return [np.concatenate(part, axis=-1)[..., :count] for part in zip(*parts, strict=True)]
 
-        return call
+@lru_cache(KERNELS_KEPT)
+def _compiled(
+    function: str,
+    formulas: Formulas,
+    constants: tuple,
+    outlined: bool,
+    types: tuple[Type, ...],
+    backend: Backend,
+    capacity: int,
+) -> Compiled:
+    def kernel(system: Any) -> Kernel:
+        module, name = function.split(":")
+        apply = partial(getattr(import_module(module), name), system, *constants)
 
-    def _padded(self, array: np.ndarray) -> np.ndarray:
-        batch = np.zeros((*array.shape[:-1], self._width), array.dtype)
-        batch[..., : array.shape[-1]] = array[..., : self._width]
-        return batch
+        def on_arrays(_: Any, arrays: dict[str, Any]) -> dict[str, Any]:
+            return {f"result {k}": value for k, value in enumerate(apply(*arrays.values()))}
 
-    def _kernel(self, key: str, model: Model, batch: list[np.ndarray]) -> Callable[..., Any]:
-        with self._lock:
-            if key not in self._compiled:
-                if len(self._compiled) == MODELS_KEPT:
-                    del self._compiled[next(iter(self._compiled))]
-                device, system = jax.devices("cpu")[0], System(model)
-                source = hashlib.sha256(Path(inspect.getfile(self._function)).read_bytes())
-                name = repr(
-                    (system.fingerprint, self._function.__name__, self._width, source.hexdigest())
-                )
-                jitted = jax.jit(lambda *arrays: self._function(system, *arrays))
-                self._compiled[key] = cached(
-                    name, device, lambda: jitted.lower(*jax.device_put(batch, device)).compile()
-                )
-            return self._compiled[key]
+        return Kernel(on_arrays, 1, {f"array {k}": type for k, type in enumerate(types)})
+
+    dtypes = ("float64",) if outlined else ()
+    return backend.build(
+        recipe_of((function, constants, types), formulas, kernel, dtypes), capacity
+    )

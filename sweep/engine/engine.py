@@ -1,18 +1,25 @@
 """Takes a batch of cells through the kernels, each run to the stage it asks for, until done."""
 
 import threading
+from collections.abc import Sequence
+from functools import partial
 
-import jax
 import numpy as np
 from jaxtyping import Float
 
 from sweep.classify.records import Cell, Limits, Run, Stage
 from sweep.classify.verdict import outcomes_of
-from sweep.engine.pool import Pool, TableLayout
-from sweep.engine.program import layout_for, program_for
-from sweep.engine.rows import join
+from sweep.compiler.backends import Backend
+from sweep.compiler.backends.cuda import Cuda
+from sweep.engine.compilers import on_best_backend
+from sweep.engine.devices import CPU, Device
+from sweep.engine.gpu_check import cells_to_check, require_agreement
+from sweep.engine.pool import Pool, RowLayout
+from sweep.engine.program import capacity_for, program_for
+from sweep.engine.rows import join, pick
 from sweep.engine.stopping import stop_if_asked
 from sweep.models import Model
+from sweep.models.structure import Formulas
 from sweep.outcomes import Outcomes
 from sweep.settings import Settings
 
@@ -24,52 +31,55 @@ _thread = threading.local()
 
 
 class Engine:
-    """Finds the attractor of each cell. `run` uses one core, and may be called from many threads.
+    """Finds the attractor of each cell. `run` uses one core, and many threads may call it."""
 
-    `layout` replaces the batch shape that suits the device.
-    """
-
-    def __init__(
-        self,
-        model: Model,
-        settings: Settings,
-        device: jax.Device | None = None,
-        layout: TableLayout | None = None,
-    ) -> None:
-        self.model, self.limits = model, Limits.of(settings)
-        self.device = device or jax.devices("cpu")[0]
-        self.layout = layout or layout_for(model, self.device.platform)
-        self.program = program_for(model, settings.precision, self.layout, self.device)
+    def __init__(self, model: Model, settings: Settings, device: Device = CPU) -> None:
+        self.model, self.device = model, device
+        self._formulas, self._settings = Formulas.of(model), settings
+        self._capacity = capacity_for(model, device.platform)
 
     def run(
         self,
         parameters: Float[np.ndarray, "parameter cell"],
         initial: Float[np.ndarray, "state cell"],
     ) -> Outcomes:
-        size = self.layout.capacity
-        parts = [
-            self._run_batch(parameters[:, first : first + size], initial[:, first : first + size])
-            for first in range(0, initial.shape[1], size)
-        ]
+        parts, work = [], self._formulas.key
+        for first in range(0, initial.shape[1], self._capacity):
+            batch = (*(rows[:, first : first + self._capacity] for rows in (parameters, initial)),)
+            parts.append(on_best_backend(work, self.device, partial(self.run_on, batch=batch)))
         return parts[0] if len(parts) == 1 else join(*parts)
 
-    def _run_batch(self, parameters: np.ndarray, initial: np.ndarray) -> Outcomes:
-        stages = np.full(initial.shape[1], Stage.SETTLE, np.int8)
-        with jax.enable_x64():
-            pool = self._pool()
-            pool.begin(Cell, (parameters, initial))
-            # The earliest stage goes first, so that the dearer ones get full blocks.
-            while (stage := Stage(int(stages.min()))) != Stage.DONE:
-                rows = np.flatnonzero(stages == np.int8(stage))
-                kernel, function = self.program.kernels[stage], self.program.function(stage)
-                size = len(rows) if stage == Stage.SETTLE else BLOCKS_PER_CALL * self.layout.lanes
-                for part in np.split(rows, range(size, len(rows), size)):
-                    stop_if_asked()
-                    stages[part] = pool.run(kernel, function, self.limits, part)
-            return outcomes_of(self.model, pool.read(Run, len(stages)))
+    def run_on(self, backend: Backend, batch: Sequence[np.ndarray]) -> Outcomes:
+        """`batch` holds the fields of `Cell`, for no more cells than a table has rows."""
+        program = program_for(self._formulas, self._settings.precision, backend, self._capacity)
+        limits, pool = Limits.of(self._settings), self._pool(backend)
+        stages = np.full(batch[0].shape[1], Stage.SETTLE, np.int8)
+        visits, unchecked = np.zeros(len(stages), np.uint8), set()
+        pool.begin(Cell, batch)
+        # The earliest stage goes first, so that the dearer ones get full blocks.
+        while (stage := Stage(int(stages.min()))) != Stage.DONE:
+            rows, kernel = np.flatnonzero(stages == np.int8(stage)), program.kernel(stage)
+            size = len(rows) if stage == Stage.SETTLE else BLOCKS_PER_CALL * backend.lanes
+            for first in range(0, len(rows), size):
+                stop_if_asked()
+                part = rows[first : first + size]
+                stages[part] = pool.run(kernel, limits, part)
+            if isinstance(backend, Cuda) and stage not in program.checked:
+                visits[rows] |= np.uint8(1 << stage)
+                unchecked.add(stage)
+        outcomes = outcomes_of(self.model, pool.read(Run, len(stages)))
+        if unchecked:
+            rows = cells_to_check(visits, unchecked)
+            on_cpu = Engine(self.model, self._settings).run(*(field[:, rows] for field in batch))
+            require_agreement(pick(outcomes, rows), on_cpu)
+            program.checked |= unchecked
+        return outcomes
 
-    def _pool(self) -> Pool:
-        pool = getattr(_thread, "pool", None)
-        if pool is None or (pool.layout, pool.device) != (self.layout, self.device):
-            pool = _thread.pool = Pool(self.layout, self.device)
+    def _pool(self, backend: Backend) -> Pool:
+        pool, wanted = (
+            getattr(_thread, self.device.platform, None),
+            (backend, RowLayout.of(self.model), self._capacity),
+        )
+        if pool is None or (pool.backend, pool.layout, pool.capacity) != wanted:
+            setattr(_thread, self.device.platform, pool := Pool(*wanted))
         return pool

@@ -10,7 +10,7 @@ import uuid
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import dask
 from distributed import Client, Future, KilledWorker, Nanny, Scheduler, SpecCluster, wait
@@ -24,9 +24,6 @@ from sweep.execute.ctrl_c import deferring_ctrl_c, start_shielded
 from sweep.execute.job import Job, Rows
 from sweep.store.blocks import Block
 from sweep.versions import DISTRIBUTION, version_of
-
-if TYPE_CHECKING:
-    from sweep.execute.resources import Resources
 
 LOOPBACK = "127.0.0.1"
 TASKS_PER_THREAD = 2  # One runs while the next waits, so no thread waits for the scheduler.
@@ -107,31 +104,32 @@ class Cluster:
 
 
 @contextlib.contextmanager
-def cluster_for(resources: "Resources") -> Iterator[Cluster]:
+def cluster_for(
+    device: str,
+    threads: int | None,
+    workers: int | None,
+    scheduler: str | None,
+    client: Client | None,
+) -> Iterator[Cluster]:
     """Whatever this starts, it closes. A client that the caller made stays open."""
     started = contextlib.ExitStack()
     try:
         with deferring_ctrl_c():
-            client = _client_for(resources, started)
+            if workers is not None:
+                local = started.enter_context(local_cluster(workers, threads, device))
+                client = started.enter_context(Client(local, set_as_default=False))
+            elif scheduler is not None:
+                client = started.enter_context(_connect(scheduler))
+        if not isinstance(client, Client):
+            raise InputError(
+                "client must be a dask.distributed.Client, as in client=Client(cluster). "
+                "For an address, use scheduler=."
+            )
         with _reporting_losses():
-            yield Cluster(client, resources.device)
+            yield Cluster(client, device)
     finally:
         with deferring_ctrl_c():
             started.close()
-
-
-def _client_for(resources: "Resources", started: contextlib.ExitStack) -> Client:
-    if resources.workers is not None:
-        local = local_cluster(resources.workers, resources.threads, resources.device)
-        return started.enter_context(Client(started.enter_context(local), set_as_default=False))
-    if resources.scheduler is not None:
-        return started.enter_context(_connect(resources.scheduler))
-    if not isinstance(resources.client, Client):
-        raise InputError(
-            "client must be a dask.distributed.Client, as in client=Client(cluster). "
-            "For an address, use scheduler=."
-        )
-    return resources.client
 
 
 @contextlib.contextmanager

@@ -1,15 +1,12 @@
 """One block of an experiment, from its tables to its arrays: the task that any worker runs."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
+from sweep.engine.devices import CPU, Device
+from sweep.engine.engine import Engine
 from sweep.execute.order import z_order
 from sweep.experiment import Experiment
 from sweep.store.blocks import Block, block_shape
-
-if TYPE_CHECKING:
-    import jax
 
 PERSISTENCE_RUNS = 16  # about what a cell of a small model costs, in runs of the engine
 
@@ -17,16 +14,13 @@ PERSISTENCE_RUNS = 16  # about what a cell of a small model costs, in runs of th
 def compute_block(
     experiment: Experiment,
     block: Block,
-    device: "jax.Device | None" = None,
+    device: Device = CPU,
     cells: np.ndarray | None = None,
 ) -> dict[str, np.ndarray]:
     """Each variable of the result, with a row for each cell, or each of `cells` in rising order.
 
     A row depends on its cell alone.
     """
-    # Imported here, so that bad input never waits for JAX, nor a plain sweep for the analyses.
-    from sweep.engine.engine import Engine
-
     engine = Engine(experiment.model, experiment.settings, device)
     cells = z_order(block_shape(block)) if cells is None else cells
     parameters, initial = (
@@ -35,7 +29,7 @@ def compute_block(
     outcomes = engine.run(parameters, initial)
     rows = outcomes._asdict()
     rows |= dict(zip(experiment.model.derived, rows.pop("derived").T, strict=True))
-    if experiment.basins is not None:
+    if experiment.basins is not None:  # A plain sweep need not wait for these imports.
         from sweep.analysis.basins.sampling import sample_basins
         from sweep.analysis.landmarks import Cells
 

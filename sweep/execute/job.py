@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sweep.engine.compilers import using_compiler
 from sweep.engine.devices import device_of_this_thread
 from sweep.engine.stopping import stopping_when
 from sweep.execute.compute import compute_block
@@ -22,11 +23,12 @@ class Job:
 
     experiment: Experiment
     device: str
+    compiler: str
     files: ChunkFiles | None = None
     only_undecided: bool = False
 
     def __call__(self, block: Block, stop: threading.Event) -> Rows | None:
-        with stopping_when(stop):
+        with stopping_when(stop), using_compiler(self.compiler):
             device = device_of_this_thread(self.device)
             if self.files is None:
                 return compute_block(self.experiment, block, device)

@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Protocol
 
-from sweep.engine.devices import CHOICES, spare_gpu_memory
+from sweep.engine.compilers import COMPILERS
+from sweep.engine.devices import CHOICES
 from sweep.errors import InputError
 from sweep.execute.job import Job, Rows
 from sweep.execute.threads import Threads
@@ -41,9 +42,11 @@ class Resources:
     workers: int | None = None
     scheduler: str | None = None
     client: "Client | None" = None
+    compiler: str = "auto"
 
     def __post_init__(self) -> None:
         require_known([self.device], CHOICES, "device", "the run's options")
+        require_known([self.compiler], COMPILERS, "compiler", "the run's options")
         for name, label in (
             ("threads", "threads"),
             ("workers", "workers"),
@@ -58,7 +61,6 @@ class Resources:
                 "An existing cluster's workers have their own threads. Drop threads here, and "
                 "set it where they start."
             )
-        spare_gpu_memory()
 
     @property
     def _clusters(self) -> list[str]:
@@ -70,4 +72,4 @@ class Resources:
             return contextlib.nullcontext(Threads(self.device, self.threads))
         from sweep.execute.cluster import cluster_for
 
-        return cluster_for(self)
+        return cluster_for(self.device, self.threads, self.workers, self.scheduler, self.client)

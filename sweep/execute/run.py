@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
+from sweep.engine.program import capacity_for
 from sweep.errors import InputError
 from sweep.execute.chunks import default_chunk_size, gpu_chunk_size
 from sweep.execute.compute import runs_per_cell
@@ -42,6 +43,7 @@ def run(
     overwrite: bool = False,
     retry_undecided: int | None = None,
     device: str = "auto",
+    compiler: str = "auto",
     workers: int | None = None,
     scheduler: str | None = None,
     client: "Client | None" = None,
@@ -65,6 +67,7 @@ def run(
         overwrite: Replace the sweep that `store` holds. No other folder is ever replaced.
         retry_undecided: A larger `max_steps`, with which the store's undecided cells run again.
         device: "cpu", "gpu" for every visible GPU, or "auto" for the GPUs if JAX finds any.
+        compiler: "llvm" for fused kernels, "xla", or "auto" for XLA only where llvm cannot serve.
         workers, scheduler, client: Run on Dask: on this many new local processes, on the cluster
             at this address, or through this `Client`.
         threads: How many chunks run at once in a process. By default, one for each core or GPU.
@@ -74,7 +77,7 @@ def run(
     Raises:
         InputError: Before anything is compiled or changed, if the input is bad.
     """
-    resources = Resources(device, threads, chunk_size, workers, scheduler, client)
+    resources = Resources(device, threads, chunk_size, workers, scheduler, client, compiler)
     experiment = build_experiment(
         model,
         axes,
@@ -104,7 +107,8 @@ def run_experiment(
     retry_undecided: float | None = None,
     progress: bool | None = None,
 ) -> xr.Dataset:
-    grid, layout, job = experiment.grid, layout_of(experiment), Job(experiment, resources.device)
+    grid, layout = experiment.grid, layout_of(experiment)
+    job = Job(experiment, resources.device, resources.compiler)
     asked = None if retry_undecided is None else _checked_budget(experiment, retry_undecided, store)
     result = None if store is None else ZarrResult(store, layout, overwrite)
 
@@ -131,7 +135,7 @@ def run_experiment(
         with result.opened(chunks) as files:
             compute(replace(job, files=files), result.missing_blocks())
             if (budget := result.retry_due(asked)) is not None:
-                again = Job(_with_budget(experiment, budget), job.device, files, True)
+                again = Job(_with_budget(experiment, budget), job.device, job.compiler, files, True)
                 result.record_retry(budget, finished=False)
                 compute(again, result.blocks_with(Regime.UNDECIDED))
                 result.record_retry(budget, finished=True)
@@ -142,9 +146,7 @@ def _chunk_size(experiment: Experiment, executor: Executor) -> int:
     work = experiment.grid.size, executor.threads, runs_per_cell(experiment)
     if executor.platform == "cpu":
         return default_chunk_size(*work)
-    from sweep.engine.program import layout_for
-
-    return gpu_chunk_size(*work, layout_for(experiment.model, executor.platform).capacity)
+    return gpu_chunk_size(*work, capacity_for(experiment.model, executor.platform))
 
 
 def _checked_budget(experiment: Experiment, budget: object, store: object) -> int:

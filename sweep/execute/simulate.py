@@ -8,6 +8,8 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Float
 
+from sweep.analysis.equilibria.roots import jacobian_at
+from sweep.engine.series import Tracer
 from sweep.errors import InputError
 from sweep.execute.resources import Resources
 from sweep.execute.run import run_experiment
@@ -75,8 +77,6 @@ def simulate_experiment(
     plain = replace(experiment, grid=grid, persistence=False, basins=None)
     result = run_experiment(plain, Resources("cpu"), progress=False)
 
-    from sweep.classify.orbit.trajectory import Tracer
-
     models, cells = _models_of(plain), runs_of(result)
     span = max(map(_first_duration, models, cells)) if duration is None else float(duration)
     tracers = [Tracer(model, plain.settings) for model in models]
@@ -121,13 +121,10 @@ def _first_duration(model: Model, cell: xr.Dataset) -> float:
 
 def _fastest_time(model: Model) -> float:
     """The shortest time scale of the model at its start, from the Jacobian's eigenvalues."""
-    import jax
-
-    def rates(states: jax.Array) -> jax.Array:
-        return jax.numpy.stack(model.rates(0.0, list(states), list(model.parameters.values())))
-
-    with jax.enable_x64(True):
-        jacobian = np.asarray(jax.jit(jax.jacfwd(rates))(np.array(list(model.initial.values()))))
+    x, parameters = (
+        np.array([*v.values()]).reshape(-1, 1) for v in (model.initial, model.parameters)
+    )
+    jacobian = jacobian_at(model, x, parameters)[..., 0]
     radius = np.abs(np.linalg.eigvals(np.where(np.isfinite(jacobian), jacobian, 0))).max()
     return 1 / float(radius) if radius > 0 else 1.0
 

@@ -20,14 +20,11 @@ _log = logging.getLogger("sweep")
 
 def warn_of_missing_roles(model: Model, tables: Mapping[str, Any], grid: Grid) -> None:
     """Each case may be meant, as a constant harvest or an absent species is, so none is refused."""
-    import jax
-
     count = len(model.states)
     low, high = np.log(_PROBED_DENSITIES)
     points = np.exp(np.random.default_rng(0).uniform(low, high, (count, _PROBES)))
     on_faces = points[:, None, :] * (1 - np.eye(count))[:, :, None]
-    with jax.enable_x64(True):
-        rates = np.array(model.rates(0.0, list(on_faces), list(model.parameters.values())))
+    rates = model.probe(0.0, on_faces, model.parameters.values())
     at_zero = {s: rates[i, i] for i, s in enumerate(model.states) if s not in model.abiotic}
 
     crossing = [state for state, rate in at_zero.items() if (rate < -_ROUNDING).any()]

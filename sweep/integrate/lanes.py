@@ -1,7 +1,6 @@
 """Arrays whose last axis is the lane: one independent run in each position.
 
 Nothing here mixes lanes, which is why a cell's result cannot depend on its neighbours.
-Reductions over the short leading axis are unrolled, because XLA then fuses and vectorises them.
 """
 
 import operator
@@ -11,16 +10,10 @@ from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array
 
-Number = Float[Array, " lane"]
-Flag = Bool[Array, " lane"]
-Vector = Float[Array, "state lane"]
-Mask = Bool[Array, "state lane"]
-Matrix = Float[Array, "state column lane"]
-Parameters = Float[Array, "parameter lane"]
-
-Averages = Float[Array, "state_or_derived lane"]
+from sweep.compiler.tracing import is_fusing
+from sweep.integrate.shapes import Flag, Number, Vector
 
 Tree = TypeVar("Tree")
 
@@ -29,23 +22,30 @@ TINY = 1e-300  # added to a divisor that may be zero; just above the smallest no
 
 def once(value: Tree) -> Tree:
     """Have XLA compute this once, and not again inside each expression that uses it."""
-    return jax.lax.optimization_barrier(value)
+    return value if is_fusing() else jax.lax.optimization_barrier(value)
+
+
+def _over_rows(combine: Callable, reduction: Callable, rows: Array | Sequence[Array]) -> Array:
+    """XLA fuses and vectorises a short reduction only if it is written out."""
+    if is_fusing() and isinstance(rows, jax.Array):
+        return reduction(rows, (0,))
+    return reduce(combine, rows)
 
 
 def total(rows: Array | Sequence[Array]) -> Array:
-    return reduce(operator.add, rows)
+    return _over_rows(operator.add, jax.lax.reduce_sum, rows)
 
 
 def largest(rows: Array | Sequence[Array]) -> Array:
-    return reduce(jnp.maximum, rows)
+    return _over_rows(jnp.maximum, jax.lax.reduce_max, rows)
 
 
 def every(rows: Array | Sequence[Array]) -> Array:
-    return reduce(operator.and_, rows)
+    return _over_rows(operator.and_, jax.lax.reduce_and, rows)
 
 
 def some(rows: Array | Sequence[Array]) -> Array:
-    return reduce(operator.or_, rows)
+    return _over_rows(operator.or_, jax.lax.reduce_or, rows)
 
 
 def length(vector: Vector) -> Number:

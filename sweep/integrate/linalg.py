@@ -10,7 +10,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from sweep.integrate.lanes import TINY, Matrix, Number, Vector, largest, once, total
+from sweep.integrate.lanes import TINY, largest, once, total
+from sweep.integrate.shapes import Matrix, Number, Vector
 
 SQUARINGS = 46  # follows the flow for 2**46 short steps: growth rates to about 1e-12 of the norm
 SHORT_STEP = 1 / 32  # with TAYLOR_TERMS, gives the exponential to rounding error
@@ -22,11 +23,11 @@ def identity(size: int) -> Matrix:
 
 
 def multiply(left: Matrix, right: Matrix) -> Matrix:
-    return total([left[:, k, None] * right[k] for k in range(len(right))])
+    return total(left.swapaxes(0, 1)[:, :, None] * right[:, None])
 
 
 def apply(matrix: Matrix, vector: Vector) -> Vector:
-    return total([matrix[:, k] * vector[k] for k in range(len(vector))])
+    return total(matrix.swapaxes(0, 1) * vector[:, None])
 
 
 def diagonal(matrix: Matrix) -> Vector:
@@ -34,7 +35,7 @@ def diagonal(matrix: Matrix) -> Vector:
 
 
 def row_sizes(matrix: Matrix) -> Vector:
-    return total([jnp.abs(matrix[:, k]) for k in range(matrix.shape[1])])
+    return total(jnp.abs(matrix.swapaxes(0, 1)))
 
 
 def norm(matrix: Matrix) -> Number:

@@ -13,7 +13,8 @@ import numpy as np
 from jaxtyping import Array
 
 from sweep.integrate import linalg
-from sweep.integrate.lanes import Matrix, once, total
+from sweep.integrate.lanes import once, total
+from sweep.integrate.shapes import Matrix
 
 NEWTON_ITERATIONS = 5  # for each implicit stage; what is left of the error shortens the step
 
@@ -87,7 +88,10 @@ class LaneKvaerno5(LaneSolver):
         implicit_step = h * float(tableau.a_diagonal[1])
 
         one = linalg.identity(len(y0))
-        _, derivative = jax.linearize(lambda y: field(0.0, y), y0[:, :1])
+
+        def derivative(direction: Matrix) -> Matrix:
+            return jax.jvp(lambda y: field(0.0, y), (y0[:, :1],), (direction,))[1]
+
         directions = jnp.broadcast_to(one[..., None], (len(y0), *y0[:, :1].shape))
         jacobian = jax.vmap(derivative, out_axes=1)(directions)[:, :, 0]
         inverse = linalg.solve(one - implicit_step * jacobian, one)
@@ -104,13 +108,14 @@ class LaneKvaerno5(LaneSolver):
 
             guess = _combine(predictor[index], slopes)
             solved, correction = jax.lax.fori_loop(0, NEWTON_ITERATIONS, newton, (guess, guess))
-            return slopes.at[index + 1].set(solved), unconverged + jnp.abs(correction)
+            slopes = jax.lax.dynamic_update_index_in_dim(slopes, solved, index + 1, 0)
+            return slopes, unconverged + jnp.abs(correction)
 
-        slopes = jnp.zeros((tableau.num_stages, *y0.shape)).at[0].set(slope)
+        slopes = jnp.concatenate([slope[None], jnp.zeros((tableau.num_stages - 1, *y0.shape))])
         slopes, unconverged = jax.lax.fori_loop(0, len(weights), stage, (slopes, 0 * y0))
         error = h * _combine(tableau.b_error, slopes)
         # A tangent's stiff part dies within the step, so its share of the estimate is damped.
-        error = error.at[:, 1:].set(linalg.multiply(inverse, error[:, 1:]))
+        error = jnp.concatenate([error[:, :1], linalg.multiply(inverse, error[:, 1:])], axis=1)
         y1 = y0 + h * _combine(tableau.b_sol, slopes)
         return y1, jnp.abs(error) + jnp.abs(implicit_step) * unconverged, slopes[-1]
 

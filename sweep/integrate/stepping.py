@@ -6,7 +6,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from sweep.integrate.lanes import Flag, Number, once
+from sweep.integrate.lanes import once
+from sweep.integrate.shapes import Flag, Number
 
 SAFETY = 0.9  # the usual margins of a step-size controller
 MOST_SHRINKAGE = 0.2

@@ -3,6 +3,9 @@
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from sweep.models.evaluate import Evaluator
 from sweep.models.formulas import Scope
 from sweep.models.syntax import COMPARISONS, TIME
 
@@ -29,8 +32,13 @@ class TextRates:
     def __call__(
         self, t: "Array", states: Sequence["Array"], parameters: Sequence["Array"]
     ) -> Sequence[Any]:
-        from sweep.models.evaluate import Evaluator
-
         names = (TIME, *self._scope.states, *self._scope.parameters)
         evaluator = Evaluator(self._scope, dict(zip(names, (t, *states, *parameters), strict=True)))
         return [evaluator.value(tree) for tree in self._trees]
+
+    def probe(self, t: Any, states: Sequence[Any], parameters: Sequence[Any]) -> Sequence[Any]:
+        with np.errstate(all="ignore"):
+            return self(t, states, parameters)
+
+    def current_operations(self) -> str:
+        return ""  # Text cannot change behind the model's back.

@@ -1,4 +1,4 @@
-"""A syntax tree in, JAX operations out, in the order written.
+"""A syntax tree in, JAX operations out, in the order written. NumPy's arrays stay NumPy's.
 
 Parts that hold only Python floats are worked out at once with NumPy, so that they stay weakly
 typed scalars and 1/0 is infinity.
@@ -8,13 +8,11 @@ import math
 import operator
 from collections.abc import Callable, Mapping
 from functools import reduce
+from importlib import import_module
 from typing import Any
 
-import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array
 
-from sweep.models import powers
 from sweep.models.formulas import Scope
 from sweep.models.syntax import COMPARISONS, INEQUALITIES, PI_NAMES, Apply, Name, Node, Number
 
@@ -22,7 +20,7 @@ from sweep.models.syntax import COMPARISONS, INEQUALITIES, PI_NAMES, Apply, Name
 # can slide along a threshold. It is wider than a step's error and finer than results are quoted.
 RAMP_HALF_WIDTH = 5e-7
 
-Value = Any  # A Python float or a JAX array.
+Value = Any  # A Python float, or an array of NumPy or JAX.
 
 _OPERATORS: dict[str, Callable[..., Value]] = {
     "+": operator.add,
@@ -37,23 +35,26 @@ _OPERATORS: dict[str, Callable[..., Value]] = {
     "==": operator.eq,
     "!=": operator.ne,
 }
-_ARRAY_FUNCTIONS: dict[str, Callable[..., Value]] = {
-    "^": powers.power,
-    "sqrt": powers.sqrt,
-    "reciprocal": powers.reciprocal,
-}
 _NUMPY_NAMES = {"^": "power", "min": "minimum", "max": "maximum"}
 _WHOLE_NUMBER_OPERATORS = ("+", "-", "*", "neg", "min", "max", "abs")
 
 
+def _library(*values: Value) -> Any:
+    if all(isinstance(value, float | np.ndarray | np.generic) for value in values):
+        return np
+    return import_module("jax.numpy")
+
+
 def _apply(name: str, *values: Value) -> Value:
-    function = _OPERATORS.get(name)
-    numpy_name = _NUMPY_NAMES.get(name, name)
+    library, function = _library(*values), _OPERATORS.get(name)
+    if library is not np:
+        function = function or import_module("sweep.models.powers").FUNCTIONS.get(name)
+    function = function or getattr(library, _NUMPY_NAMES.get(name, name))
     if all(isinstance(value, float) for value in values):
         with np.errstate(all="ignore"):
-            return float((function or getattr(np, numpy_name))(*map(np.float64, values)))
-    result = (function or _ARRAY_FUNCTIONS.get(name) or getattr(jnp, numpy_name))(*values)
-    return result.astype(jnp.result_type(*values)) if name in COMPARISONS else result
+            return float(function(*map(np.float64, values)))
+    result = function(*values)
+    return result.astype(library.result_type(*values)) if name in COMPARISONS else result
 
 
 class Evaluator:
@@ -95,7 +96,7 @@ class Evaluator:
         if name == "where":
             return self._choose(arguments[0], *values)
         if name == "/" and self._scope.uses_state(arguments[0]):
-            # Division is most of a step's cost. XLA shares reciprocals, and hoists a parameter's.
+            # Division is most of a step's cost. A reciprocal is shared, or lifted from the loop.
             return values[0] * _apply("reciprocal", values[1])
         if name in ("min", "max"):
             return reduce(lambda first, second: _apply(name, first, second), values)
@@ -110,9 +111,9 @@ class Evaluator:
             return exact
         excess = first - second if comparison.startswith(">") else second - first
         half_width = RAMP_HALF_WIDTH * reduce(operator.add, map(self._size, sides))
-        inside = jnp.abs(excess) < half_width
-        along = jnp.where(inside, excess, 0.0) / jnp.where(inside, half_width, 1.0)
-        return jnp.where(inside, 0.5 + along * (0.75 - 0.25 * along * along), exact)
+        inside, where = abs(excess) < half_width, _library(excess).where
+        along = where(inside, excess, 0.0) / where(inside, half_width, 1.0)
+        return where(inside, 0.5 + along * (0.75 - 0.25 * along * along), exact)
 
     def _is_sum(self, node: Node) -> bool:
         return not self._scope.operators(node).isdisjoint(("+", "-"))
@@ -139,8 +140,8 @@ class Evaluator:
         if isinstance(weight, float):
             return if_true if weight else if_false
         if not (self._scope.uses_state(condition) and self._is_logical(condition)):
-            return jnp.where(weight != 0, if_true, if_false).astype(weight.dtype)
-        return _blend(jnp.abs(weight), if_true, if_false)
+            return _library(weight).where(weight != 0, if_true, if_false).astype(weight.dtype)
+        return _blend(abs(weight), if_true, if_false)
 
     def _is_logical(self, root: Node) -> bool:
         """Whether a tree is a whole number, except on the ramps of its comparisons."""
@@ -159,8 +160,9 @@ class Evaluator:
         return True
 
 
-def _blend(weight: Array, if_true: Value, if_false: Value) -> Array:
+def _blend(weight: Value, if_true: Value, if_false: Value) -> Value:
     """One branch or the other, mixed on a ramp as far as both are defined there."""
-    chosen = jnp.where(weight >= 0.5, if_true, if_false).astype(weight.dtype)
+    library = _library(weight)
+    chosen = library.where(weight >= 0.5, if_true, if_false).astype(weight.dtype)
     mixed = weight * if_true + (1 - weight) * if_false
-    return jnp.where((weight > 0) & (weight < 1) & jnp.isfinite(mixed), mixed, chosen)
+    return library.where((weight > 0) & (weight < 1) & library.isfinite(mixed), mixed, chosen)

@@ -11,15 +11,11 @@ MISMATCH = 1e-4  # of a rate's range over a period; allows for a period typed to
 
 def check_repeats(model: Model) -> None:
     """Refuses a period after which the rates differ: every label would rest on it."""
-    import jax
-
     random = np.random.default_rng(0)
     parameters = list(model.parameters.values())
     states = [(value or 1) * random.uniform(0.5, 2) for value in model.initial.values()]
-    with jax.enable_x64():
-        period = float(model.period(parameters))
-        times = period * (random.uniform(size=PHASES) + np.array([[0], [1]]))
-        now, later = np.stack(model.rates(times, states, parameters), axis=1)
+    times = model.check_period({}) * (random.uniform(size=PHASES) + np.array([[0], [1]]))
+    now, later = model.probe(times, states, parameters).swapaxes(0, 1)
     with np.errstate(invalid="ignore"):
         allowed = MISMATCH * np.ptp(now, axis=1) + 1e-12 * np.abs(now).max(axis=1)
         differs = np.abs(later - now).max(axis=1) > allowed

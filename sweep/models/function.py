@@ -1,7 +1,10 @@
 """Rates written as a Python function of (t, state, parameters)."""
 
 import hashlib
+import itertools
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import jax
@@ -11,6 +14,7 @@ from jax.extend.core import ClosedJaxpr, Jaxpr, Literal
 from jax.interpreters.partial_eval import dce_jaxpr
 from jaxtyping import Array
 
+from sweep.compiler.tracing import standard_settings
 from sweep.errors import InputError
 from sweep.models.checks import require_known
 
@@ -70,11 +74,28 @@ class FunctionRates:
         self._states = tuple(states)
         self._parameters = tuple(parameters)
         self.uses = frozenset((*states, *parameters))
-        with jax.enable_x64(True):
+        self._point = (np.float64(1),) * (1 + len(states) + len(parameters))
+        with standard_settings():
             self._inspect()
 
     def __call__(self, t: Array, states: Sequence[Array], parameters: Sequence[Array]) -> Any:
         return jnp.vectorize(self._for_one_cell)(t, *states, *parameters)
+
+    def probe(self, t: Any, states: Sequence[Any], parameters: Sequence[Any]) -> Sequence[Any]:
+        with standard_settings(), jax.ensure_compile_time_eval(), jax.default_device("cpu"):
+            return jax.jit(lambda *values: self(*values))(t, states, parameters)
+
+    def current_operations(self) -> str:
+        """A digest of what the function computes now, which a global that it reads may change."""
+        with standard_settings():
+            jaxpr = jax.make_jaxpr(lambda *values: self._for_one_cell(*values))(*self._point)
+        return _digest(re.sub(r" at 0x\w+", "", str(jaxpr)), jaxpr)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Left until it is asked for, since lowering starts JAX's back ends."""
+        with standard_settings():
+            return _digest(self._traced.lower().as_text(), self._traced.jaxpr)
 
     def _for_one_cell(self, t: Array, *values: Array) -> tuple[Array, ...]:
         count = len(self._states)
@@ -96,7 +117,6 @@ class FunctionRates:
 
     def _inspect(self) -> None:
         """Traces the function, which checks it and shows what it computes."""
-        point = (np.float64(1),) * (1 + len(self._states) + len(self._parameters))
 
         # Both are new objects each time, so that JAX cannot answer from an earlier trace.
         def rates(*values: Array) -> Any:
@@ -106,8 +126,8 @@ class FunctionRates:
             return jax.jvp(rates, values, values)
 
         try:
-            jaxpr = jax.make_jaxpr(rates)(*point).jaxpr
-            self.fingerprint = _fingerprint(jax.jit(rates_and_slopes).trace(*point))
+            jaxpr = jax.make_jaxpr(rates)(*self._point).jaxpr
+            self._traced = jax.jit(rates_and_slopes).trace(*self._point)
         except InputError:
             raise
         except Exception as error:
@@ -120,10 +140,14 @@ class FunctionRates:
     def _check_indices(self) -> None:
         """JAX reads an index past the end as the last one, silently, where NumPy objects."""
         state = np.ones(len(self._states))
-        parameters = _Parameters(dict.fromkeys(self._parameters, jnp.float64(1)))
         try:
             with np.errstate(all="ignore"):
-                jax.eval_shape(lambda t: self._function(t, state, parameters), 1.0)
+                jax.eval_shape(
+                    lambda t: self._function(
+                        t, state, _Parameters(dict(zip(self._parameters, itertools.repeat(t))))
+                    ),
+                    1.0,
+                )
         except IndexError:
             raise InputError(
                 "The model's function indexes past the last state. "
@@ -143,10 +167,10 @@ def _nested(program: Any) -> Iterator[Any]:
                 yield from _nested(inner)
 
 
-def _fingerprint(traced: jax.stages.Traced) -> str:
-    digest = hashlib.sha256(traced.lower().as_text().encode())
+def _digest(text: str, jaxpr: Any) -> str:
+    digest = hashlib.sha256(text.encode())
     # That text leaves out the values of large arrays, which are passed in as hidden arguments.
-    for program in _nested(traced.jaxpr):
+    for program in _nested(jaxpr):
         inputs = [variable for step in program.eqns for variable in step.invars]
         literals = [variable.val for variable in inputs if isinstance(variable, Literal)]
         for constant in (*getattr(program, "consts", ()), *literals):

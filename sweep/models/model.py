@@ -8,10 +8,13 @@ from functools import cached_property, partial
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from sweep.display.symbols import latex_name
 from sweep.errors import InputError
 from sweep.models.checks import as_number, as_table, as_text, require_known
 from sweep.models.equations import TextRates
+from sweep.models.evaluate import Evaluator
 from sweep.models.formulas import Scope, as_expression
 from sweep.models.names import INITIAL_PREFIX, check_names, check_states, states_in_role
 from sweep.models.parser import parse
@@ -99,12 +102,16 @@ class Model:
 
     @cached_property
     def key(self) -> str:
-        """A fingerprint of everything but values and descriptions, on which kernels are cached."""
+        """A fingerprint of everything but values and descriptions."""
         roles = (self.states, self.predators, self.abiotic, tuple(self.parameters))
         formulas = (self._rates.fingerprint, sorted(self.definitions.items()), self.forcing_period)
         return hashlib.sha256(
             repr((roles, formulas, self._derived.fingerprint)).encode()
         ).hexdigest()
+
+    def formulas_key(self) -> str:
+        """As `key`, but it also follows a Python function that has changed since."""
+        return self.key + self._rates.current_operations()
 
     @property
     def used_names(self) -> frozenset[str]:
@@ -121,6 +128,13 @@ class Model:
     ) -> tuple["Array", ...]:
         """d(state)/dt, elementwise, broadcast to a common shape and in the states' dtype."""
         return _elementwise(self._rates, t, states, parameters)
+
+    def probe(self, t: Any, states: Iterable[Any], parameters: Iterable[Any]) -> np.ndarray:
+        """`rates` as one NumPy array of doubles. For equations in text, this needs no JAX."""
+        t, *values = (np.asarray(value, float) for value in (t, *states, *parameters))
+        rates = self._rates.probe(t, values[: len(self.states)], values[len(self.states) :])
+        shape = np.broadcast_shapes(t.shape, *(value.shape for value in values))
+        return np.array([np.broadcast_to(rate, shape) for rate in rates], float)
 
     def derived_values(
         self, t: "ArrayLike", states: Sequence["ArrayLike"], parameters: Sequence["ArrayLike"]
@@ -194,14 +208,15 @@ class Model:
                 f"put abiotic = [{listed}] at the top of the experiment."
             )
 
-    def check_period(self, parameters: Mapping[str, float]) -> None:
-        """Refuses parameters that make the forcing period useless."""
+    def check_period(self, parameters: Mapping[str, float]) -> float:
+        """The forcing period with these parameters changed. Refuses one that is useless."""
         period = self._period_at({**self.parameters, **parameters})
         if not 0 < period < math.inf:
             raise InputError(
                 f"forcing_period = {self.forcing_period} comes to {period:g}. "
                 "Choose values that keep it positive and finite."
             )
+        return period
 
     def __repr__(self) -> str:
         return f"<Model {self.name!r}: {', '.join(self.states)}>"
@@ -257,8 +272,6 @@ class Model:
         return self.scope.parse(str(self.forcing_period), "forcing_period")
 
     def _period_at(self, parameters: Mapping[str, Any]) -> Any:
-        from sweep.models.evaluate import Evaluator
-
         return Evaluator(self.scope, parameters).value(self._period_tree())
 
 

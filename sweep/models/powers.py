@@ -67,3 +67,6 @@ def _reciprocal_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Arra
     """JAX's own rule divides a second time, for each tangent."""
     result = reciprocal(*primals)
     return result, -tangents[0] * result * result
+
+
+FUNCTIONS = {"^": power, "sqrt": sqrt, "reciprocal": reciprocal}

@@ -7,11 +7,10 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 from scipy.stats import qmc
 
-from sweep.analysis.equilibria.faces import populations_of
 from sweep.analysis.equilibria.roots import Roots
 from sweep.analysis.landmarks import Cells
 from sweep.models import Model
-from sweep.models.system import scales_of
+from sweep.models.structure import populations_of, scales_of
 
 RAREST = 1e-4  # of a population's smallest landmark: inside the basin of most boundary attractors
 LARGEST = 2.0  # times its largest: outside every attractor that is known

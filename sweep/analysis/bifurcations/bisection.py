@@ -17,6 +17,7 @@ from sweep.engine.engine import Engine
 from sweep.labels import Regime
 from sweep.settings import Settings
 
+CELLS_PER_THREAD = 16  # at least; fewer would leave lanes empty
 OTHER = "other"
 NO_LABEL = -1  # undecided or failed, which is not a regime
 REGIME_CODES = 256  # a label is the regime's code, plus this times a bit for each survivor
@@ -59,7 +60,7 @@ def engine_labeller(window: Window, settings: Settings) -> Labeller:
         )
 
     def label(positions: np.ndarray) -> np.ndarray:
-        parts = np.array_split(positions, min(threads, -(-len(positions) // engine.layout.lanes)))
+        parts = np.array_split(positions, min(threads, -(-len(positions) // CELLS_PER_THREAD)))
         if len(parts) == 1:
             return label_part(positions)
         with ThreadPoolExecutor(threads) as pool:

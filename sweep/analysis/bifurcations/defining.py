@@ -13,8 +13,8 @@ from jaxtyping import Float
 
 from sweep.analysis.bifurcations.continuation import Point
 from sweep.analysis.bifurcations.window import Window
-from sweep.analysis.equilibria.faces import populations_of
 from sweep.analysis.equilibria.spectrum import Face, Spectrum
+from sweep.models.structure import populations_of
 
 TRANSCRITICAL, FOLD, HOPF, BRANCH_POINT = "transcritical", "fold", "hopf", "branch_point"
 

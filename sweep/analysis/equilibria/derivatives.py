@@ -1,15 +1,10 @@
 """Exact derivatives of a model's rates, up to the third, from one compiled function."""
 
-from collections.abc import Callable
-from functools import partial
-
-import jax
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Float
 
-from sweep.engine.batches import Batched
+from sweep.engine.batches import batched
 from sweep.models import Model
-from sweep.models.system import System
 
 LANES = 128  # most calls are for one point, and need a lane for each pair of directions
 ORDER = 3  # the first Lyapunov coefficient needs the third derivative
@@ -19,7 +14,7 @@ class Derivatives:
     """A point or a direction lists the states and then the parameters."""
 
     def __init__(self, model: Model) -> None:
-        self._call = _ALONG.for_model(model)
+        self._call = batched(f"{__package__}.probes:along", model, LANES, outlined=False)
         self.size = len(model.states)
         self.state_directions = np.eye(self.size, self.size + len(model.parameters))
 
@@ -40,20 +35,3 @@ class Derivatives:
         """The block of the Jacobian that belongs to some states."""
         columns = self(points[:, None], self.state_directions[states])[1]
         return columns[:, :, states].swapaxes(1, 2)
-
-
-def _along(system: System, stacked: Float[Array, "order input lane"]) -> tuple[Array]:
-    def rates(point: Array) -> tuple[Array, ...]:
-        return (system.rates(0 * point[0], point[: system.size], point[system.size :]),)
-
-    def extended(lower: Callable, direction: Array, point: Array) -> tuple[Array, ...]:
-        values, slopes = jax.jvp(lower, (point,), (direction,))
-        return *values, slopes[-1]
-
-    function: Callable = rates
-    for direction in stacked[1:]:
-        function = partial(extended, function, direction)
-    return (jax.numpy.stack(function(stacked[0])),)
-
-
-_ALONG = Batched(_along, LANES)

@@ -6,21 +6,17 @@ positive rate anywhere on it. So prey linked by migration vanish together, unles
 
 from typing import NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Bool, Float
 
-from sweep.engine.batches import Batched
+from sweep.engine.batches import batched
 from sweep.errors import InputError
-from sweep.integrate.lanes import Mask, Parameters, Vector
 from sweep.models import Model
-from sweep.models.system import System, scales_of
+from sweep.models.structure import populations_of, scales_of
 
 MOST_FACES = 1024  # ten populations that vanish one by one; each further one doubles the work
 TRACE = 1e-60  # of a state's scale: stands in for zero, where 0/0 has no value and a root no slope
 FAINTER = 1e-20  # a rate that does not shrink when the trace shrinks by this is a true flow
-PROBES = 16  # points of a face at which the rates are read
-PROBE_DECADES = 6  # their spread about the scale, to land on both sides of most switches
 LANES = 512
 
 
@@ -29,10 +25,6 @@ class Faces(NamedTuple):
 
     present: Bool[np.ndarray, "face state"]  # an abiotic state is always present
     invariant: Bool[np.ndarray, "face cell"]
-
-
-def populations_of(model: Model) -> Bool[np.ndarray, " state"]:
-    return System(model).population[:, 0]
 
 
 def invariant_faces(model: Model, parameters: Float[np.ndarray, "parameter cell"]) -> Faces:
@@ -76,26 +68,7 @@ def flows_at_zero(
     """
     shape = len(present), parameters.shape[1]
     columns = (np.broadcast_to(column[:, None], shape) for column in (present, scales_of(model)))
-    inflow, outflow = _FLOWS.for_model(model)(*columns, np.asarray(parameters, float))
-    return inflow, outflow
-
-
-def _flows(
-    system: System, present: Mask, scale: Vector, parameters: Parameters
-) -> tuple[Array, Array]:
-    random = np.random.default_rng(0)
-    decades = random.uniform(-1, 1, (system.size, PROBES)) * np.linspace(0, 1, PROBES)
-    decades[:, -2:] = -1, 1
-    signs = np.where(system.population, 1, random.choice([-1, 1], decades.shape))
-    probes = (signs * 10 ** (PROBE_DECADES * decades))[:, :, None]
-    phase = (random.permutation(PROBES)[:, None] + random.uniform()) / PROBES
-    t = system.period(parameters) * phase if system.forced else jnp.zeros(())
-    faint, fainter = (
-        system.rates(t, jnp.where(present[:, None], probes, trace) * scale[:, None], parameters)
-        for trace in (TRACE, TRACE * FAINTER)
+    inflow, outflow = batched(f"{__package__}.probes:flows", model, LANES)(
+        *columns, np.asarray(parameters, float)
     )
-    flowing = ~present[:, None] & (jnp.abs(fainter) > jnp.abs(faint) / 2)
-    return (flowing & (fainter > 0)).any(axis=1), (flowing & (fainter < 0)).any(axis=1)
-
-
-_FLOWS = Batched(_flows, LANES)
+    return inflow, outflow

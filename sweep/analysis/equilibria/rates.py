@@ -1,13 +1,12 @@
 """The equations' rates at given points, for many cells at once."""
 
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Float
 
 from sweep.analysis.equilibria.faces import TRACE
-from sweep.engine.batches import Batched
-from sweep.integrate.lanes import Number, Parameters, Vector
+from sweep.engine.batches import batched
 from sweep.models import Model
-from sweep.models.system import System, scales_of
+from sweep.models.structure import scales_of
 
 PROBES = 8  # states at which a rate is read as one state nears zero
 PROBE_DECADES = 3  # their spread about the scale, to land on both sides of most switches
@@ -37,12 +36,6 @@ def rates_at(
     """The equations' rates, at `phase` of the forcing period if there is one."""
     lanes = parameters.shape[1]
     x = np.broadcast_to(x, (len(x), lanes))
-    return _RATES.for_model(model)(np.full(lanes, float(phase)), x, parameters)[0]
-
-
-def _rates(system: System, phase: Number, x: Vector, parameters: Parameters) -> tuple[Array]:
-    t = phase * system.period(parameters) if system.forced else phase
-    return (system.rates(t, x, parameters),)
-
-
-_RATES = Batched(_rates, LANES)
+    return batched(f"{__package__}.probes:rates", model, LANES)(
+        np.full(lanes, float(phase)), x, parameters
+    )[0]

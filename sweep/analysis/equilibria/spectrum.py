@@ -10,7 +10,7 @@ from sweep.analysis.equilibria.derivatives import Derivatives
 from sweep.analysis.equilibria.faces import FAINTER, TRACE, flows_at_zero
 from sweep.analysis.equilibria.roots import NEGLIGIBLE
 from sweep.models import Model
-from sweep.models.system import scales_of
+from sweep.models.structure import scales_of
 
 NEUTRAL = 1e-11  # of the largest eigenvalue: a smaller real part may be rounding error
 STEEP = TRACE**-0.25  # a slope this large is a root's at zero, and infinite but for the trace

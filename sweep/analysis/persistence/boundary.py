@@ -20,11 +20,10 @@ from sweep.analysis.landmarks import Cells
 from sweep.analysis.persistence.graph import as_bits, smallest_face
 from sweep.analysis.persistence.invasion import invasion_at
 from sweep.engine.engine import Engine
-from sweep.engine.program import MODELS_KEPT
 from sweep.engine.rows import pick
 from sweep.labels import Dynamics
 from sweep.models import Model
-from sweep.models.system import System
+from sweep.models.structure import MODELS_KEPT, structure_of
 from sweep.outcomes import Outcomes
 
 FACE_STARTS = 4  # beside one next to each equilibrium, which find what those miss inside a cycle
@@ -158,6 +157,6 @@ class Boundary:
 @lru_cache(MODELS_KEPT)
 def _pooled_by_engine(model: Model) -> Bool[np.ndarray, "state state"]:
     pooled = np.eye(len(model.states), dtype=bool)
-    for block in System(model).blocks:
+    for block in structure_of(model).blocks:
         pooled[np.ix_(block, block)] = True
     return pooled

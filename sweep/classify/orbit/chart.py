@@ -17,20 +17,8 @@ import jax
 import jax.numpy as jnp
 
 from sweep.classify.records import Method, Position, Run
-from sweep.integrate.lanes import (
-    Averages,
-    Flag,
-    Mask,
-    Matrix,
-    Number,
-    Parameters,
-    Vector,
-    choose,
-    largest,
-    once,
-    some,
-    when_any,
-)
+from sweep.integrate.lanes import choose, largest, once, some, when_any
+from sweep.integrate.shapes import Averages, Flag, Mask, Matrix, Number, Parameters, Vector
 from sweep.integrate.stepping import Trial, attempt_step
 from sweep.models.system import System
 

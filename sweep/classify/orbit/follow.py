@@ -11,20 +11,8 @@ from sweep.classify.orbit.chart import LOG_GROUND, SCARCE, Chart
 from sweep.classify.orbit.magnification import MARGIN, Swing, bearable_error
 from sweep.classify.orbit.section import Section, project
 from sweep.classify.records import Limits, Position
-from sweep.integrate.lanes import (
-    TINY,
-    Averages,
-    Flag,
-    Mask,
-    Matrix,
-    Number,
-    Vector,
-    choose,
-    largest,
-    once,
-    some,
-    total,
-)
+from sweep.integrate.lanes import TINY, choose, largest, once, some, total
+from sweep.integrate.shapes import Averages, Flag, Mask, Matrix, Number, Vector
 from sweep.integrate.stepping import hermite
 from sweep.models.system import System
 
@@ -106,7 +94,7 @@ def start_trace(course: Course, at: Position, tangents: Matrix, h: Number) -> Tr
         steps=zero,
         low=at.y,
         high=at.y,
-        integral=jnp.zeros((len(at.y) + len(course.chart.system.model.derived), len(h))),
+        integral=jnp.zeros((len(at.y) + course.chart.system.structure.derived, len(h))),
         turns=0 * at.y,
         quiet=zero,
         reach=zero + course.chart.system.forced,  # a forced run need not move to have a period
@@ -164,7 +152,7 @@ def upkeep(course: Course, trace: Trace) -> Trace:
     if chart.stiff:
         # The solver's own slope is free of the stiff noise that the equations would add.
         same = (trace.steps > 0) & ~some((at.y != before.y) | (at.pinned != before.pinned))
-        slopes = slopes.at[:, 0].set(jnp.where(same, trace.slopes[:, 0], slopes[:, 0]))
+        slopes = jnp.concatenate([jnp.where(same, trace.slopes, slopes)[:, :1], slopes[:, 1:]], 1)
     return trace._replace(
         columns=columns,
         slopes=slopes,
@@ -241,14 +229,14 @@ def _averages(
     course: Course, trace: Trace, h: Number, states: Vector, ends: tuple[Vector, ...]
 ) -> Averages:
     chart, system = course.chart, course.chart.system
-    if not system.model.derived:
+    if not system.structure.derived:
         return states
     values = [
-        system.observed(
+        system.derived(
             course.t0 + trace.elapsed + fraction * h,
             chart.shown(trace.position._replace(y=hermite(fraction, *ends))),
             chart.parameters,
-        )[system.size :]
+        )
         for fraction in GAUSS_POINTS
     ]
     return jnp.concatenate([states, total(values) / len(values)])

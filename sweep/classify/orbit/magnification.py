@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 
-from sweep.integrate.lanes import Number
+from sweep.integrate.shapes import Number
 
 SWAMPING = 1e-2  # a magnified error of this size may decide what the run does next
 MARGIN = 0.1  # the share of that which the tolerance aims for

@@ -10,7 +10,8 @@ import jax.numpy as jnp
 
 from sweep.classify.orbit.chart import RARE, SCARCE, Chart, ErrorRatio
 from sweep.classify.records import Limits, Position, Run
-from sweep.integrate.lanes import Flag, Matrix, Number, Vector, every, once
+from sweep.integrate.lanes import every, once
+from sweep.integrate.shapes import Flag, Matrix, Number, Vector
 from sweep.integrate.stepping import Trial, attempt_step
 from sweep.models.system import System
 

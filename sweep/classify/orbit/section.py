@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 
-from sweep.integrate.lanes import TINY, Flag, Matrix, Number, Vector, length, total
+from sweep.integrate.lanes import TINY, length, total
+from sweep.integrate.shapes import Flag, Matrix, Number, Vector
 from sweep.integrate.stepping import hermite
 
 NEAR_RETURN = 0.3  # of the furthest the run has been: further crossings are another part of it

@@ -8,24 +8,15 @@ shooting has found it on an inward spiral.
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array
 
-from sweep.classify.records import Cell, Limits, Method, Run, conclude
+from sweep.classify.records import Cell, Limits, Method, Run
 from sweep.classify.settle.newton import TRACE, LocalField, Root, find_root, has_inflow, without
+from sweep.classify.transitions import conclude
 from sweep.integrate import linalg
-from sweep.integrate.lanes import (
-    TINY,
-    Flag,
-    Mask,
-    Matrix,
-    Number,
-    Vector,
-    every,
-    largest,
-    some,
-    total,
-    when_any,
-)
+from sweep.integrate.lanes import TINY, every, largest, some, total, when_any
+from sweep.integrate.shapes import Flag, Mask, Matrix, Number, Vector
 from sweep.labels import Dynamics
 from sweep.models.system import System
 
@@ -197,9 +188,9 @@ def _declines_hold(
 ) -> Flag:
     """Whether falling populations decline all the way, and vanish as the Jacobian says."""
 
-    def declines(index: Array, so_far: Flag) -> Flag:
-        point = root.point + 0.25**index * (field.here - root.point)
-        return so_far & every(~falling | (field.rates(point) < 0))
+    def declines(so_far: Flag, share: Array) -> tuple[Flag, None]:
+        point = root.point + share * (field.here - root.point)
+        return so_far & every(~falling | (field.rates(point) < 0)), None
 
     # Ratio-dependent and square-root terms are not linear however rare the populations are.
     mixture = jnp.where(vanishing, TRACE * (2.0 + jnp.arange(len(vanishing))[:, None]), 0)
@@ -209,4 +200,4 @@ def _declines_hold(
         jnp.where(vanishing, jnp.abs(field.rates(field.here)), 0)
     )
     smooth = every(~vanishing | (misfit <= SMOOTH * TRACE * pace))
-    return jax.lax.fori_loop(0, CHECKPOINTS, declines, smooth)
+    return jax.lax.scan(declines, smooth, jnp.asarray(0.25 ** np.arange(CHECKPOINTS)))[0]

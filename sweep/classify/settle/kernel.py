@@ -7,10 +7,12 @@ import jax.numpy as jnp
 from jaxtyping import Array
 
 from sweep.classify.orbit.plain import suits_plain_steps
-from sweep.classify.records import Cell, Limits, Run, Stage, conclude, give_up, shooting_stage
+from sweep.classify.records import Cell, Limits, Run, Stage
 from sweep.classify.settle.equilibrium import check_equilibrium
+from sweep.classify.transitions import conclude, give_up, shooting_stage
 from sweep.classify.unbounded import ceiling
-from sweep.integrate.lanes import TINY, Flag, Number, Vector, choose, every, largest, some, total
+from sweep.integrate.lanes import TINY, choose, every, largest, some, total
+from sweep.integrate.shapes import Flag, Number, Vector
 from sweep.integrate.stepping import attempt_step
 from sweep.labels import Dynamics, Reason
 from sweep.models.system import System
@@ -101,7 +103,9 @@ def _advance(
     system: System, single: bool, limits: Limits, cell: Cell, run: Run, stepping: Flag
 ) -> Run:
     """One window, and the choice of what follows if the equilibrium test fails."""
-    quota = jnp.where(run.steps == 0, run.window_steps, jnp.clip(run.steps // 4, *WINDOW_STEPS))
+    quota = jnp.where(
+        run.steps == 0, run.window_steps, jnp.clip(jnp.floor(run.steps / 4), *WINDOW_STEPS)
+    )
     quota = jnp.where(stepping, jnp.clip(limits.max_steps - run.steps, 1, quota), 0)
     end = (_integrate_single if single else _integrate)(system, limits, cell, run, quota)
     size = jnp.maximum(jnp.abs(end.low), jnp.abs(end.high))

@@ -7,19 +7,8 @@ import jax.numpy as jnp
 from jaxtyping import Array
 
 from sweep.integrate import linalg
-from sweep.integrate.lanes import (
-    TINY,
-    Flag,
-    Mask,
-    Matrix,
-    Parameters,
-    Vector,
-    choose,
-    every,
-    largest,
-    once,
-    some,
-)
+from sweep.integrate.lanes import TINY, choose, every, largest, once, some
+from sweep.integrate.shapes import Flag, Mask, Matrix, Parameters, Vector
 from sweep.models.system import System
 
 ITERATIONS = 48  # a double root halves the distance each time, and must reach SNAP

@@ -13,18 +13,7 @@ import jax.numpy as jnp
 from sweep.classify.orbit.chart import RARE, Chart, ChartMaker
 from sweep.classify.orbit.follow import TIGHTEST, Trace, tolerance, trough_stretch
 from sweep.classify.orbit.magnification import bearable_error
-from sweep.classify.records import (
-    Cell,
-    Limits,
-    Method,
-    Position,
-    Run,
-    Stage,
-    code,
-    conclude,
-    shooting_stage,
-    surveying_stage,
-)
+from sweep.classify.records import Cell, Limits, Method, Position, Run, Stage
 from sweep.classify.shoot.loop import (
     CLOSED,
     Loop,
@@ -36,21 +25,10 @@ from sweep.classify.shoot.loop import (
     relative_size,
     take_loop,
 )
+from sweep.classify.transitions import code, conclude, shooting_stage, surveying_stage
 from sweep.integrate import linalg
-from sweep.integrate.lanes import (
-    TINY,
-    Flag,
-    Mask,
-    Number,
-    Vector,
-    choose,
-    every,
-    largest,
-    length,
-    once,
-    some,
-    total,
-)
+from sweep.integrate.lanes import TINY, choose, every, largest, length, once, some, total
+from sweep.integrate.shapes import Flag, Mask, Number, Vector
 from sweep.labels import Dynamics
 from sweep.models.system import System
 

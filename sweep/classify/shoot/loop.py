@@ -13,15 +13,8 @@ from sweep.classify.records import (
     Run,
 )
 from sweep.integrate import linalg
-from sweep.integrate.lanes import (
-    Flag,
-    Mask,
-    Matrix,
-    Number,
-    Vector,
-    length,
-    once,
-)
+from sweep.integrate.lanes import length, once
+from sweep.integrate.shapes import Flag, Mask, Matrix, Number, Vector
 from sweep.models.system import System
 
 CLOSED = 1e-4  # of the reach: an earlier return this close is the true, shorter period

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 
 from sweep.classify.orbit.follow import Trace
-from sweep.integrate.lanes import Averages, Flag, Mask, Number, Vector, choose, every
+from sweep.integrate.lanes import choose, every
+from sweep.integrate.shapes import Averages, Flag, Mask, Number, Vector
 
 STRETCHED = 3.0  # e-folds of a tangent in one window; on a torus it only swells and shrinks back
 CHAOTIC_E_FOLDS = 25.0  # needed over the streak: far beyond what such swelling can add

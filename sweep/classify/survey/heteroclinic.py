@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 
-from sweep.integrate.lanes import Flag, Mask, Number, Vector, largest, some
+from sweep.integrate.lanes import largest, some
+from sweep.integrate.shapes import Flag, Mask, Number, Vector
 
 RECOVERED = -10.0  # log density, relative to the peak, above which a population is back
 TROUGH = -20.0  # and below which it has been away

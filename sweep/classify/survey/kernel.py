@@ -6,19 +6,7 @@ from sweep.classify.orbit.chart import RARE, SCARCE, Chart, ChartMaker
 from sweep.classify.orbit.follow import TIGHTEST, Trace, tangent_size, trough_stretch
 from sweep.classify.orbit.magnification import DEEP_PASSAGE, REMEMBERED, bearable_error
 from sweep.classify.orbit.plain import suits_plain_steps
-from sweep.classify.records import (
-    Cell,
-    Limits,
-    Method,
-    Position,
-    Run,
-    Stage,
-    code,
-    conclude,
-    give_up,
-    shooting_stage,
-    surveying_stage,
-)
+from sweep.classify.records import Cell, Limits, Method, Position, Run, Stage
 from sweep.classify.survey.aperiodic import (
     FALLING,
     SAME_MEAN,
@@ -37,17 +25,10 @@ from sweep.classify.survey.window import (
     is_unbounded,
     take_window,
 )
+from sweep.classify.transitions import code, conclude, give_up, shooting_stage, surveying_stage
 from sweep.classify.unbounded import BEYOND_ANY_SCALE
-from sweep.integrate.lanes import (
-    TINY,
-    Flag,
-    Mask,
-    Number,
-    Vector,
-    choose,
-    every,
-    some,
-)
+from sweep.integrate.lanes import TINY, choose, every, some
+from sweep.integrate.shapes import Flag, Mask, Number, Vector
 from sweep.labels import Dynamics, Reason
 from sweep.models.system import System
 

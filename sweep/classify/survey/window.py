@@ -16,15 +16,8 @@ from sweep.classify.records import (
 from sweep.classify.survey.aperiodic import Streak
 from sweep.classify.survey.heteroclinic import Troughs
 from sweep.classify.unbounded import ceiling
-from sweep.integrate.lanes import (
-    TINY,
-    Flag,
-    Mask,
-    Number,
-    Vector,
-    largest,
-    some,
-)
+from sweep.integrate.lanes import TINY, largest, some
+from sweep.integrate.shapes import Flag, Mask, Number, Vector
 
 SHORTEST_WINDOW = 512  # steps
 WINDOW_GROWTH = 0.5  # of the steps so far, added to that: few windows, and little overshoot

@@ -1,0 +1,55 @@
+"""The kernel of a time series: a stretch of careful steps, each of which is recorded."""
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array
+
+from sweep.classify.orbit.chart import Chart
+from sweep.classify.orbit.follow import Course, Trace, start_trace, step, upkeep
+from sweep.classify.orbit.section import Section
+from sweep.classify.records import Position
+from sweep.classify.survey.window import MOSTLY_QUIET
+from sweep.classify.unbounded import BEYOND_ANY_SCALE
+from sweep.integrate.lanes import every
+from sweep.integrate.shapes import Parameters, Vector
+from sweep.models.system import System
+
+
+def take_stretch(
+    system: System,
+    stiff: bool,
+    steps: int,
+    limits: Array,
+    parameters: Parameters,
+    scale: Vector,
+    *place: Array,
+) -> tuple[Array, ...]:
+    """`place` is a `series.Place`. Returns the next, two flags, and each step's record."""
+    (rtol, threshold), (y, slope, pinned, grounded, t, h, taken) = limits, place
+    chart, nothing = Chart(system, parameters, scale, stiff), jnp.zeros_like(scale)
+    course = Course(chart, Section(nothing, nothing, nothing), nothing > 0, 0 * t, rtol, threshold)
+    trace = start_trace(course, Position(y, pinned, grounded), nothing[:, None], h)
+    trace = trace._replace(slopes=jnp.stack([slope, nothing], axis=1), elapsed=t, steps=taken)
+    if system.forced:  # Steps end on each whole period, so count those that have passed.
+        passed = jnp.floor(t / system.period(parameters))
+        passed += (passed + 1) * system.period(parameters) <= t
+        trace = trace._replace(returns=trace.returns._replace(number=passed))
+
+    def one_step(trace: Trace, _: None) -> tuple[Trace, tuple]:
+        trace = upkeep(course, trace)
+        at = trace.position
+        record = trace.elapsed, chart.densities(at), at.y, trace.slopes[:, 0]
+        return step(course, trace, jnp.ones_like(t, bool)), record
+
+    end, records = jax.lax.scan(one_step, trace, length=steps)
+    place = (
+        end.columns[:, 0],
+        end.slopes[:, 0],
+        end.pinned,
+        end.grounded,
+        end.elapsed,
+        end.h,
+        end.steps,
+    )
+    bounded = every(jnp.abs(records[1][-1]) < BEYOND_ANY_SCALE**2 * scale)
+    return *place, bounded, end.quiet > MOSTLY_QUIET * steps, *records

@@ -1,0 +1,54 @@
+"""Kernels with holes where a model's formulas go, and the formulas that fill them.
+
+An outline depends only on a model's structure. So an edit to the equations traces just those.
+"""
+
+import jax
+from jaxtyping import Array
+
+from sweep.compiler.graph import Graph, Type
+from sweep.compiler.tracing import hole, hole_name, trace
+from sweep.integrate.shapes import Matrix, Number, Parameters, Vector
+from sweep.models import Model
+from sweep.models.system import ModelSystem, System
+
+
+class Outline(System):
+    def rates(self, t: Number, x: Array, parameters: Parameters) -> Array:
+        @jax.custom_jvp
+        def rates(x: Array) -> Array:
+            return hole("rates", self.size, t[None], x, parameters)
+
+        @rates.defjvp
+        def with_slope(point: tuple[Array], along: tuple[Array]) -> tuple[Array, Array]:
+            return rates(*point), self.derivatives(t, point[0], parameters, along[0])
+
+        return rates(x)
+
+    def derivatives(self, t: Number, x: Vector, parameters: Parameters, along: Matrix) -> Matrix:
+        return hole("slope", self.size, t[None], x, parameters, along)
+
+    def derived(self, t: Number, x: Vector, parameters: Parameters) -> Array:
+        return hole("derived", self.structure.derived, t[None], x, parameters)
+
+    def period(self, parameters: Parameters) -> Number:
+        return hole("period", 1, parameters)[0]
+
+
+def trace_formulas(model: Model, dtype: str) -> dict[str, Graph]:
+    """A graph for each hole that an outline of this model may have."""
+    system = ModelSystem(model)
+    t, x, values = (Type((size, 1), dtype) for size in (1, system.size, len(model.parameters)))
+
+    def rates(t: Array, x: Vector, parameters: Parameters) -> Vector:
+        return system.rates(t[0], x, parameters)
+
+    def slope(t: Array, x: Vector, parameters: Parameters, along: Vector) -> Vector:
+        return jax.jvp(lambda x: rates(t, x, parameters), (x,), (along,))[1]
+
+    graphs = {"rates": trace(rates, t, x, values), "slope": trace(slope, t, x, values, x)}
+    if model.derived:
+        graphs["derived"] = trace(lambda t, *rest: system.derived(t[0], *rest), t, x, values)
+    if model.forced:
+        graphs["period"] = trace(lambda parameters: system.period(parameters)[None], values)
+    return {hole_name(name, dtype): graph for name, graph in graphs.items()}

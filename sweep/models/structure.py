@@ -1,0 +1,88 @@
+"""All that the kernels know of a model beside its formulas. Finding it needs no JAX for text."""
+
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Float
+
+from sweep.models.model import Model
+
+PROBES = 64  # random states and parameters at which the equations' structure is read
+PROBE_DECADES = 4  # their spread about 1, wide enough to land on both sides of most switches
+BEYOND_ROUNDING = 1e-9  # relative change in a rate that shows a real dependence
+MODELS_KEPT = 16  # in memory, by each cache of what was worked out from one
+
+
+class Structure(NamedTuple):
+    """Models with the same structure share the tracing of their kernels."""
+
+    populations: tuple[bool, ...]  # for each state, whether it is one
+    parameters: int
+    derived: int
+    forced: bool
+    switching: bool
+    # Sets of populations that replenish one another, such as patches or life stages.
+    blocks: tuple[tuple[int, ...], ...]
+
+
+@dataclass(frozen=True)
+class Formulas:
+    """A model, as the key of a cache to which its values make no difference."""
+
+    key: str
+    model: Model = field(compare=False)
+
+    @staticmethod
+    def of(model: Model) -> "Formulas":
+        return Formulas(model.formulas_key(), model)
+
+
+def populations_of(model: Model) -> Bool[np.ndarray, " state"]:
+    return np.array([name not in model.abiotic for name in model.states])
+
+
+def scales_of(model: Model) -> Float[np.ndarray, " state"]:
+    """The size of each state in the model's units: its start, or else that of the other states."""
+    start = np.abs(list(model.initial.values()))
+    return np.where(start > 0, start, start.max() or 1.0)
+
+
+def structure_of(model: Model) -> Structure:
+    return _structure(Formulas.of(model))
+
+
+@lru_cache(MODELS_KEPT)
+def _structure(formulas: Formulas) -> Structure:
+    model = formulas.model
+    population = populations_of(model)
+    reach = _replenishes(model) & population & population[:, None] | np.diag(population)
+    for between in range(len(reach)):
+        reach |= reach[:, between, None] & reach[between]
+    blocks = {tuple(np.flatnonzero(linked).tolist()) for linked in (reach & reach.T)[population]}
+    return Structure(
+        tuple(population.tolist()),
+        len(model.parameters),
+        len(model.derived),
+        model.forced,
+        model.switching,
+        tuple(sorted(blocks)),
+    )
+
+
+def _replenishes(model: Model) -> Bool[np.ndarray, "receiver donor"]:
+    """Whether the donor's density changes the rate of a receiver that is itself absent."""
+    size, random = len(model.states), np.random.default_rng(0)
+    spread = np.linspace(0.1, 1, PROBES) * PROBE_DECADES
+    x, parameters, t = (
+        10 ** (spread * random.uniform(-1, 1, (rows, PROBES)))
+        for rows in (size, len(model.parameters), 1)
+    )
+    # Axes: state, receiver, donor (the last is nobody), probe.
+    emptied = x[:, None, None] * (1 - np.eye(size))[:, :, None, None]
+    halved = emptied * (1 - np.eye(size, size + 1) / 2)[:, None, :, None]
+    inflow = np.einsum("iidp->idp", model.probe(t[0], halved, parameters))
+    with np.errstate(invalid="ignore"):
+        change, usual = np.abs(inflow[:, :-1] - inflow[:, -1:]), np.abs(inflow[:, -1:])
+        return (change > BEYOND_ROUNDING * usual).any(axis=2)
