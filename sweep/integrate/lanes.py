@@ -63,3 +63,8 @@ def when_any(needed: Flag, compute: Callable[[], Tree], default: Tree) -> Tree:
     return jax.lax.cond(
         jnp.any(needed), lambda: choose(needed, compute(), default), lambda: default
     )
+
+
+def seldom(needed: Flag, compute: Callable[[], Tree], default: Tree) -> Tree:
+    """`when_any` for so little work that under XLA the branch would cost more."""
+    return when_any(needed, compute, default) if is_fusing() else choose(needed, compute(), default)

@@ -1,16 +1,19 @@
 """One adaptive step in every lane."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array
 
 from sweep.integrate.lanes import once
 from sweep.integrate.shapes import Flag, Number
 
-SAFETY = 0.9  # the usual margins of a step-size controller
-MOST_SHRINKAGE = 0.2
+AIM = 1 / 3  # the squared error, over its tolerance, at which a step stays the same
+MOST_SHRINKAGE = 0.225
 MOST_GROWTH = 5.0
 
 
@@ -36,7 +39,7 @@ def attempt_step(
 
     A NaN rejects the step.
     """
-    # Imported here, because a run whose kernels are on disk needs no Diffrax.
+    # Imported here, because a kernel that takes no steps need not wait for Diffrax.
     import diffrax
 
     from sweep.integrate.solvers import LaneKvaerno5, LaneTsit5
@@ -48,16 +51,22 @@ def attempt_step(
     ratio = once(error_ratio(error, y1))
     # A step at rest would otherwise grow to infinity.
     longest = float(jnp.finfo(h.dtype).max) ** 0.75
-    return Trial(y1, slope1, ratio <= 1, jnp.minimum(h * _step_factor(ratio), longest))
+    next_h = jnp.minimum(h * _step_factor(ratio), jnp.minimum(MOST_GROWTH * h, longest))
+    return Trial(y1, slope1, ratio <= 1, next_h)
 
 
 def _step_factor(ratio: Number) -> Number:
-    """About ratio**(-1/10), from square roots in float32: `pow` costs as much as the step."""
-    eighth_root = jnp.sqrt(jnp.sqrt(jnp.sqrt(ratio.astype(jnp.float32) + 1e-30)))
+    """About (ratio/AIM)**(-1/10). The next step waits for this, so even square roots are too slow.
+
+    A float's bits are nearly its logarithm, so shifting them takes an eighth root. That is most
+    exact where the result is near 1/log(2). A NaN gives almost zero.
+    """
+    integer = f"int{8 * ratio.dtype.itemsize}"
+    centre, aim = np.array([1 / np.log(2), AIM], ratio.dtype).view(integer)
+    eighth = jax.lax.shift_right_logical(ratio.view(integer), np.array(3, integer))
+    root = (centre + (aim >> 3) - eighth).view(ratio.dtype)
     # A line through the missing power near 1, which also damps the swings at the stability limit.
-    factor = SAFETY * (0.25 + 0.75 / eighth_root)
-    factor = jnp.where(factor > MOST_SHRINKAGE, jnp.minimum(factor, MOST_GROWTH), MOST_SHRINKAGE)
-    return factor.astype(ratio.dtype)
+    return MOST_SHRINKAGE + root * ((1 - MOST_SHRINKAGE) * math.log(2))
 
 
 def hermite(fraction: Array | float, y0: Array, rise0: Array, y1: Array, rise1: Array) -> Array:

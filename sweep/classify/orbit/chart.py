@@ -36,6 +36,7 @@ AIRBORNE = -5.0  # log density at which GROUND no longer matters, and the flag i
 # Factors on rare densities, to see if a per-capita loss diverges. The last leaves only inflow.
 THINNINGS = 1.0, 1e-4, 1e-8, 1e-60
 DIVERGING = 1.2  # the growth of the loss that shows it; catches powers of density up to 0.98
+DEEP_SLACK = 100.0  # log density beyond which the error allowed grows with the depth
 SMALL_CHANGE = 1e-5  # in log density, below which a series beats a difference of exponentials
 INFLOW = 1e30  # a per-capita rate that no pinned population has without immigrants
 
@@ -122,23 +123,29 @@ class Chart(NamedTuple):
     def slope(self, t: Number, at: Position) -> Vector:
         return self.field(t, at)(t, at.y[:, None])[:, 0]
 
+    def relative(self, error: Vector, y0: Vector, y1: Vector) -> Vector:
+        """A step's error, as it counts against the tolerance."""
+        return error / jnp.maximum(1, jnp.minimum(jnp.abs(y0), jnp.abs(y1)) / DEEP_SLACK)
+
     def attempt(
         self,
         t: Number,
         flags: Position,
+        shown: Vector,
         columns: Matrix,
         slopes: Matrix,
         h: Number,
         error_ratio: ErrorRatio,
-    ) -> tuple[Trial, Vector]:
-        """A step of the position and its tangents, and the mean of x / scale over it."""
+    ) -> tuple[Trial, Vector, Vector]:
+        """A step of the position and its tangents, what is then shown, and the mean of x / scale."""
         trial = attempt_step(self.stiff, self.field(t, flags), t, columns, slopes, h, error_ratio)
         y0, y1 = columns[:, 0], trial.y[:, 0]
         # The mean is exact for exponential growth, however long the step.
         bulge, change = h * (slopes[:, 0] - trial.slope[:, 0]) / 12, jnp.abs(y1 - y0)
         share = jnp.where(change > SMALL_CHANGE, (1 - jnp.exp(-change)) / change, 1 - change / 2)
         exponential = jnp.exp(jnp.maximum(y0, y1)) * share * (1 + jnp.clip(bulge, -1, 1))
-        return trial, jnp.where(self.system.population, exponential, (y0 + y1) / 2 + bulge)
+        mean = jnp.where(self.system.population, exponential, (y0 + y1) / 2 + bulge)
+        return trial, shown, mean  # Its steps never read `shown`, so upkeep alone need set it.
 
     def _drain(self, t: Number, at: Position) -> Vector:
         """The inflow that a grounded population needs to leave zero: what it loses just above."""

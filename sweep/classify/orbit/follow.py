@@ -7,18 +7,17 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from sweep.classify.orbit.chart import LOG_GROUND, SCARCE, Chart
+from sweep.classify.orbit.chart import DEEP_SLACK, LOG_GROUND, SCARCE, Chart
 from sweep.classify.orbit.magnification import MARGIN, Swing, bearable_error
 from sweep.classify.orbit.section import Section, project
 from sweep.classify.records import Limits, Position
-from sweep.integrate.lanes import TINY, choose, largest, once, some, total
+from sweep.integrate.lanes import TINY, choose, largest, once, seldom, some, total
 from sweep.integrate.shapes import Averages, Flag, Mask, Matrix, Number, Vector
 from sweep.integrate.stepping import hermite
 from sweep.models.system import System
 
 STEPS_BETWEEN_UPKEEP = 8  # tangents cannot lose their accuracy to rescaling in so few steps
 TANGENT_SLACK = 1000  # tangents only steer Newton and give exponents, so they need fewer digits
-DEEP_SLACK = 100.0  # log density beyond which the error allowed grows with the depth
 LONG_DEAD = 200.0  # e-folds lost by a squared tangent; a greater weight could overflow
 LANDED = 0.5  # steps, times sqrt(rtol): an overshoot that a linear correction removes
 QUIET = 3e-3  # change in a step that accuracy alone would allow to be thirty times longer
@@ -51,9 +50,19 @@ class Returns(NamedTuple):
     best_after: Number  # a time between the best return and the one before
 
 
+class _Arrival(NamedTuple):
+    """How a step meets the section."""
+
+    returned: Flag
+    overshot: Flag
+    landing: Number  # the step that would end on it
+    distance: Number  # from the anchor
+
+
 class Trace(NamedTuple):
     columns: Matrix  # the position, then the tangent vectors
     slopes: Matrix
+    shown: Vector  # what the equations are given there, for a chart that steps in such terms
     pinned: Mask
     grounded: Mask
     h: Number
@@ -86,6 +95,7 @@ def start_trace(course: Course, at: Position, tangents: Matrix, h: Number) -> Tr
     return Trace(
         columns=columns,
         slopes=jnp.full_like(columns, jnp.nan),  # the first upkeep fills them in
+        shown=jnp.full_like(at.y, jnp.nan),
         pinned=at.pinned,
         grounded=at.grounded,
         h=h,
@@ -156,6 +166,7 @@ def upkeep(course: Course, trace: Trace) -> Trace:
     return trace._replace(
         columns=columns,
         slopes=slopes,
+        shown=chart.shown(at),
         pinned=at.pinned,
         grounded=at.grounded,
         low=jnp.where(at.grounded, jnp.maximum(trace.low, LOG_GROUND), trace.low),
@@ -173,38 +184,35 @@ def step(course: Course, trace: Trace, active: Flag) -> Trace:
         h = jnp.minimum(h, remaining)
 
     def error_ratio(error: Matrix, columns: Matrix) -> Number:
-        depth = jnp.minimum(jnp.abs(flags.y), jnp.abs(columns[:, 0]))
-        own = total((error[:, 0] / jnp.maximum(1, depth / DEEP_SLACK)) ** 2) / system.size
+        own = total(chart.relative(error[:, 0], flags.y, columns[:, 0]) ** 2) / system.size
         # An implicit solver must not be made to resolve tangents that only die away.
         least = jnp.exp(jnp.minimum(-2 * trace.growth, LONG_DEAD)) if chart.stiff else TINY
         wrong = once(total(jnp.where(course.ignored[:, None], 0, error**2)))
         whole = once(total(trace.columns**2))
-        tangents = total(wrong[1:]) / (TANGENT_SLACK**2 * (total(whole[1:]) + least))
-        return (own + tangents) / course.rtol**2
+        tangents = total(wrong[1:]) * (TANGENT_SLACK**-2 / (total(whole[1:]) + least))
+        return (own + tangents) * course.rtol**-2
 
     t = course.t0 + trace.elapsed
-    trial, mean = chart.attempt(t, flags, trace.columns, trace.slopes, h, error_ratio)
+    trial, shown, mean = chart.attempt(t, flags, trace.shown, trace.columns, trace.slopes, h, error_ratio)
     y0, y1, slope1 = flags.y, trial.y[:, 0], trial.slope[:, 0]
     rise0, rise1 = h * trace.slopes[:, 0], h * slope1
     usable = trial.accurate & active
+    arrival = _Arrival(usable & False, usable & False, h, 0 * h)
     if system.forced:
-        returned, overshot, landing, late = usable & (h == remaining), usable & False, h, 0 * h
+        arrival = arrival._replace(returned=usable & (h == remaining), distance=section.distance(y1))
     else:
-        crossed, fraction = section.crossing(y0, rise0, y1, rise1, trace.reach)
-        late = section.time_past(y1, slope1)
-        margin = LANDED * jnp.sqrt(course.rtol)
-        landed = (jnp.abs(late) <= margin * trace.h) | (fraction > 1 - margin)
-        returned, overshot = usable & crossed & landed, usable & crossed & ~landed
-        landing = fraction * h + margin / 2 * h
-    taken, returned, overshot, landing, late = once(
-        (usable & ~overshot, returned, overshot, landing, late)
-    )
+        ends = y0, rise0, y1, rise1
+        crossed = usable & section.is_crossed(y0, y1)
+        arrival = seldom(crossed, lambda: _arrival(course, trace, h, ends, slope1), arrival)
+    returned, overshot, landing, distance = once(arrival)
+    taken = usable & ~overshot
 
     turning = rise0 * rise1 < 0
     extreme = jnp.where(turning, hermite(rise0 / (rise0 - rise1), y0, rise0, y1, rise1), y1)
     moved = trace._replace(
         columns=trial.y,
         slopes=trial.slope,
+        shown=shown,
         elapsed=trace.elapsed + h,
         low=jnp.minimum(trace.low, jnp.minimum(y1, extreme)),
         high=jnp.maximum(trace.high, jnp.maximum(y1, extreme)),
@@ -213,7 +221,6 @@ def step(course: Course, trace: Trace, active: Flag) -> Trace:
         reach=jnp.maximum(trace.reach, section.distance(y1)),
     )
     stirring = (jnp.abs(rise0) > QUIET) & ~(system.population & (y0 < SCARCE)) & ~trace.pinned
-    distance = section.distance(y1 - late * slope1)
     # A step cut short to meet the section says nothing about how long the next may be.
     keep_h = ~active | (trial.accurate & (h < trace.h))
     return choose(taken, moved, trace)._replace(
@@ -221,8 +228,19 @@ def step(course: Course, trace: Trace, active: Flag) -> Trace:
         landing=jnp.where(overshot, landing, jnp.inf),
         steps=trace.steps + active,
         quiet=trace.quiet + (active & ~some(stirring)),
-        returns=choose(returned, _record(returns, moved.elapsed, distance), returns),
+        returns=seldom(returned, lambda: _record(returns, moved.elapsed, distance), returns),
     )
+
+
+def _arrival(
+    course: Course, trace: Trace, h: Number, ends: tuple[Vector, ...], slope: Vector
+) -> _Arrival:
+    section, end = course.section, ends[2]
+    near, fraction = section.crossing(*ends, reach=trace.reach)
+    late, margin = section.time_past(end, slope), LANDED * jnp.sqrt(course.rtol)
+    landed = (jnp.abs(late) <= margin * trace.h) | (fraction > 1 - margin)
+    landing = fraction * h + margin / 2 * h
+    return _Arrival(near & landed, near & ~landed, landing, section.distance(end - late * slope))
 
 
 def _averages(

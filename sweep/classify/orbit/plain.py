@@ -1,7 +1,7 @@
 """A chart for runs in which every population stays common, whose steps take plain densities.
 
-Its callers still see log densities, so they gather the same evidence. But a step needs one
-exponential and not one in each stage, and none of the care that rare populations take.
+Its callers still see log densities, so they gather the same evidence. But a step needs no
+exponential, and none of the care that rare populations take.
 """
 
 from collections.abc import Callable
@@ -18,6 +18,8 @@ from sweep.models.system import System
 # Measures are read between steps in log densities, where a trough that inflow holds up is sharp.
 # This times the cube of a step's bend there is about the error that a step in them would have.
 BEND_ERROR = 1e-4
+MOST_RISE = 1.2  # of a density in one step, relative to its mean: a factor of four
+LOG_TERMS = 7  # of the series for its log, whose error is then 1e-5 of what the tolerance allows
 
 
 def suits_plain_steps(system: System, limits: Limits, run: Run) -> Flag:
@@ -42,38 +44,48 @@ class PlainChart(Chart):
     def field(self, t0: Number, flags: Position) -> Callable[[Number, Matrix], Matrix]:
         def rates(t: Number, columns: Matrix) -> Matrix:
             plain = self._plain(self.shown(flags._replace(y=columns[:, 0])), columns)
-            return self._logarithmic(plain, once(self._rates(t, plain)))[1]
+            return self._logarithmic(columns[:, 0], plain, once(self._rates(t, plain)))[1]
 
         return rates
+
+    def relative(self, error: Vector, y0: Vector, y1: Vector) -> Vector:
+        return error  # Nothing is deep.
 
     def attempt(
         self,
         t: Number,
         flags: Position,
+        shown: Vector,
         columns: Matrix,
         slopes: Matrix,
         h: Number,
         error_ratio: ErrorRatio,
-    ) -> tuple[Trial, Vector]:
-        population, x0 = self.system.population, self.shown(flags)
+    ) -> tuple[Trial, Vector, Vector]:
+        population, x0 = self.system.population, shown
         growth = jnp.where(population, slopes[:, 0], 0)[:, None]
         carried = jnp.where(_is_tangent(columns), growth * columns, 0)
         start, start_slopes = once(
             (self._plain(x0, columns), self._unit(x0)[:, None] * (slopes + carried))
         )
 
+        def change(x1: Vector) -> tuple[Vector, Vector]:
+            """In the coordinates: the step's change, and a unit of density halfway along it."""
+            per_unit = once(1 / self._unit((x0 + x1) / 2))
+            rise = (x1 - x0) * per_unit
+            return jnp.where(population, _log_ratio(rise), rise), per_unit
+
         def relative_error(error: Matrix, end: Matrix) -> Number:
-            # A negative density has no log, and that NaN rejects the step.
-            bend = 2 * (self.coordinates(end[:, 0]) - flags.y - h * slopes[:, 0])
+            rise, per_unit = change(end[:, 0])
+            bend = 2 * (rise - h * slopes[:, 0])
             unresolved = once(jnp.where(population, BEND_ERROR * jnp.abs(bend) ** 3, 0))
-            error = jnp.abs(error) * once(1 / self._unit((x0 + end[:, 0]) / 2))[:, None]
+            error = jnp.abs(error) * per_unit[:, None]
             return error_ratio(error + ~_is_tangent(columns) * unresolved[:, None], columns)
 
         trial = attempt_step(False, self._rates, t, start, start_slopes, h, relative_error)
         bulge = h * (start_slopes[:, 0] - trial.slope[:, 0]) / 12
         mean = ((x0 + trial.y[:, 0]) / 2 + bulge) * (1 / self.scale)
-        end, end_slopes = self._logarithmic(trial.y, trial.slope)
-        return trial._replace(y=end, slope=end_slopes), mean
+        end, end_slopes = self._logarithmic(flags.y + change(trial.y[:, 0])[0], trial.y, trial.slope)
+        return trial._replace(y=end, slope=end_slopes), trial.y[:, 0], mean
 
     def _unit(self, x: Vector) -> Vector:
         """The derivative of each state with respect to its coordinate."""
@@ -82,9 +94,9 @@ class PlainChart(Chart):
     def _plain(self, x: Vector, columns: Matrix) -> Matrix:
         return jnp.where(_is_tangent(columns), self._unit(x)[:, None] * columns, x[:, None])
 
-    def _logarithmic(self, plain: Matrix, rates: Matrix) -> tuple[Matrix, Matrix]:
+    def _logarithmic(self, y: Vector, plain: Matrix, rates: Matrix) -> tuple[Matrix, Matrix]:
         x, tangent = plain[:, 0], _is_tangent(plain)
-        y, per_unit = once((self.coordinates(x), 1 / self._unit(x)))
+        per_unit = once(1 / self._unit(x))
         growth = jnp.where(self.system.population, rates[:, 0] * per_unit, 0)[:, None]
         columns = jnp.where(tangent, plain * per_unit[:, None], y[:, None])
         return once((columns, (rates - jnp.where(tangent, growth * plain, 0)) * per_unit[:, None]))
@@ -96,6 +108,14 @@ class PlainChart(Chart):
             return rates
         change = self.system.derivatives(t, x, self.parameters, plain[:, 1:])
         return jnp.concatenate([rates, change], axis=1)
+
+
+def _log_ratio(rise: Vector) -> Vector:
+    """log(b/a) from (b - a) over their mean. Beyond the series' range, a NaN rejects the step."""
+    square, series = rise * rise, 0.0
+    for k in range(LOG_TERMS - 1, 0, -1):
+        series = (series + 1 / (4**k * (2 * k + 1))) * square
+    return jnp.where(jnp.abs(rise) < MOST_RISE, rise + rise * series, jnp.nan)
 
 
 def _is_tangent(columns: Matrix) -> Matrix:

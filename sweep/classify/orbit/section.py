@@ -38,10 +38,13 @@ class Section(NamedTuple):
     def time_past(self, y: Vector, slope: Vector) -> Number:
         return self.height(y) / total(self.normal * slope)
 
+    def is_crossed(self, y0: Vector, y1: Vector) -> Flag:
+        return (self.height(y0) < 0) & (self.height(y1) >= 0)
+
     def crossing(
         self, y0: Vector, rise0: Vector, y1: Vector, rise1: Vector, reach: Number
     ) -> tuple[Flag, Number]:
-        """Whether a step returns through the plane near the anchor, and how far along it."""
+        """Whether a step that crosses the plane does so near the anchor, and how far along it."""
         before, after = self.height(y0), self.height(y1)
         climb0, climb1 = total(self.normal * rise0), total(self.normal * rise1)
         fraction = before / (before - after)
@@ -54,7 +57,7 @@ class Section(NamedTuple):
             fraction -= hermite(fraction, before, climb0, after, climb1) / climb
             fraction = jnp.where((fraction >= 0) & (fraction <= 1), fraction, 0.5)
         near = self.distance(y0 + fraction * (y1 - y0)) < NEAR_RETURN * reach
-        return (before < 0) & (after >= 0) & near, fraction
+        return near, fraction
 
 
 def project(tangents: Matrix, slope: Vector, normal: Vector) -> Matrix:

@@ -173,9 +173,10 @@ def _integrate(system: System, limits: Limits, cell: Cell, run: Run, quota: Numb
 
     def step(index: Array, now: _Window) -> _Window:
         def error_ratio(error: Vector, x: Vector) -> Number:
-            ratio = error / (jnp.abs(now.x) + jnp.abs(x) + floor)
-            squares = jnp.where(system.population & (x < 0), jnp.inf, ratio * ratio)
-            return total(squares) * (4 / (system.size * limits.rtol**2))
+            # The weights are ready a stage before the error is, so nothing waits for the division.
+            weight = 1 / (jnp.abs(now.x) + jnp.abs(x) + floor)
+            ratio = error * jnp.where(system.population & (x < 0), jnp.inf, weight)
+            return total(ratio * ratio) * (4 / (system.size * limits.rtol**2))
 
         h = jnp.minimum(now.h, system.longest_step(cell.parameters))
         trial = attempt_step(False, field, now.t, now.x, now.slope, h, error_ratio)
