@@ -19,13 +19,14 @@ from sweep.models.system import System
 
 FIRST_WINDOW = 96  # steps; few runs are near their attractor sooner
 WINDOW_STEPS = (64, 512)  # from two simple loops, to what cannot underflow a declining density
+FIRST_ATTEMPT = 280
 FAST_STEPS = 4096  # a run that needs more is better served by log densities or an implicit solver
 WINDOWS_PER_CALL = 4  # then the unfinished runs are packed into fresh blocks
 DEEP = 1e-60  # of a state's peak: deeper troughs need log densities
 FIRST_STEP = 0.01  # of the fastest time scale at the start
 AT_REST = 1e-14  # relative distance from an equilibrium that is only rounding
 STALLED = 1e-80  # a step this small beside the time run has met something that is not smooth
-STEPS_PER_TURN = 6  # quicker turns are the solver's noise at its stability limit
+STEPS_PER_TURN = 3  # quicker turns are the solver's noise at its stability limit
 VISIBLE_SWING = 1e-5  # a smaller relative range is noise too
 PERSISTENT_SWING = 0.5  # a swing that shrinks faster each window will soon pass as an equilibrium
 ABIOTIC_FLOOR = 1e-3  # of its peak: the least size against which a signed state's error counts
@@ -145,7 +146,7 @@ def _advance(
         & (swing > VISIBLE_SWING * size)
         & (swing > PERSISTENT_SWING * (run.high - run.low))
     )
-    try_cycle = oscillates & (run.steps > 0) & (run.steps >= run.next_attempt)
+    try_cycle = oscillates & (run.steps >= jnp.maximum(run.next_attempt, FIRST_ATTEMPT))
     shooting = shooting_stage(run, suits_plain_steps(system, limits, moved))
     after_check = jnp.where(try_cycle, shooting, float(Stage.SETTLE))
     run = choose(crossed, run, moved)._replace(
@@ -190,7 +191,7 @@ def _integrate(system: System, limits: Limits, cell: Cell, run: Run, quota: Numb
             h=jnp.where(active, trial.next_h, now.h),
             low=jnp.where(x < now.low, x, now.low),
             high=jnp.where(x > now.high, x, now.high),
-            turns=jnp.where(taken & (now.slope > 0) & (trial.slope <= 0), now.turns + 1, now.turns),
+            turns=jnp.where(taken & ((now.slope > 0) != (trial.slope > 0)), now.turns + 1, now.turns),
         )
 
     start = _Window(run.x, field(run.t, run.x), run.t, run.h, run.x, run.x, 0 * run.x)
