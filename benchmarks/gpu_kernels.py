@@ -80,8 +80,13 @@ def main() -> None:
         with ThreadPoolExecutor(available_cores()) as pool:
             for stage, precision in KERNELS:
                 for capability in map(int, options.capabilities.split(",")):
-                    ptx = binary_for(recipe_for(formulas, stage, precision), cuda_target(capability))
-                    row = {"Kernel": f"{stage.name.lower()}, {precision}", "GPU": f"sm_{capability}"}
+                    ptx = binary_for(
+                        recipe_for(formulas, stage, precision), cuda_target(capability)
+                    )
+                    row = {
+                        "Kernel": f"{stage.name.lower()}, {precision}",
+                        "GPU": f"sm_{capability}",
+                    }
                     rows.append((row, pool.submit(assemble, ptx.image, capability)))
         print(f"{name}\n\n{markdown([row | found.result() for row, found in rows])}\n")
 

@@ -14,6 +14,7 @@ from sweep.cli import (  # noqa: F401  (they add their commands to the app)
 )
 from sweep.cli.app import app
 from sweep.cli.interrupt import never_losing_ctrl_c
+from sweep.cli.starting import collecting_seldom
 from sweep.display.text import printable
 from sweep.errors import InputError
 
@@ -27,7 +28,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         if hasattr(stream, "reconfigure"):  # A Greek name must not crash a legacy console.
             stream.reconfigure(errors="backslashreplace")
     try:
-        with never_losing_ctrl_c():
+        with never_losing_ctrl_c(), collecting_seldom():
             app(arguments, prog_name="sweep")
     except InputError as error:
         print(f"Error: {printable(str(error))}", file=sys.stderr)

@@ -24,6 +24,7 @@ from sweep.cli.app import (
     split_at,
 )
 from sweep.cli.interrupt import stopping_at_ctrl_c
+from sweep.cli.starting import tracing_ahead
 from sweep.paths import is_url
 
 _FILE_ENDINGS = (".png", ".pdf", ".svg", ".csv", ".nc", ".html")  # What other commands write.
@@ -67,7 +68,6 @@ def run(
 ) -> None:
     """Run or resume a sweep, print the share of each regime, and draw the map."""
     from sweep.execute.resources import Resources
-    from sweep.execute.run import run_experiment
     from sweep.experiment.request import build_experiment
 
     resources = Resources(device, threads, chunk_size, workers, scheduler, compiler=compiler)
@@ -80,7 +80,10 @@ def run(
     if not checked.grid.axes:
         report.warn("Nothing is swept, so this is one cell. `sweep new MODEL` writes a sweep.")
     started = time.monotonic()
-    with stopping_at_ctrl_c(overwrite):
+    fused_here = compiler != "xla" and workers is None and scheduler is None
+    with stopping_at_ctrl_c(overwrite), tracing_ahead(checked, fused_here, not no_plot):
+        from sweep.execute.run import run_experiment
+
         dataset = run_experiment(
             checked,
             resources,
@@ -169,15 +172,17 @@ def simulate(
     no_plot: NoPlot = False,
 ) -> None:
     """Run one cell, print its label and measures, and draw its time series and phase portrait."""
-    from sweep.execute.simulate import simulate_experiment
     from sweep.experiment.request import build_experiment
-    from sweep.plot.canvas import check_figure_path
 
     experiment = build_experiment(model, overrides=changes or ())
-    figure = check_figure_path(output or f"{Path(model).stem}_simulation.png")
-    if not each:
-        report.warn_of_held_axes(experiment)
-    simulation = simulate_experiment(experiment, duration, each=each)
+    with tracing_ahead(experiment, fused_here=True, plots=False):
+        from sweep.execute.simulate import simulate_experiment
+        from sweep.plot.canvas import check_figure_path
+
+        figure = check_figure_path(output or f"{Path(model).stem}_simulation.png")
+        if not each:
+            report.warn_of_held_axes(experiment)
+        simulation = simulate_experiment(experiment, duration, each=each)
     report.print_runs(simulation, experiment.model.abiotic)
     if not no_plot:
         sweep.plot_simulation(simulation, figure)

@@ -51,6 +51,11 @@ def cached(
     return entry
 
 
+def is_cached(name: Hashable) -> bool:
+    path = _path_of(name)
+    return path is not None and path.exists()
+
+
 def _path_of(name: Hashable) -> Path | None:
     folder = _private_folder()
     key = hashlib.sha256(repr((name, _environment())).encode()).hexdigest()

@@ -7,7 +7,7 @@ from types import ModuleType
 from typing import NamedTuple
 
 from sweep.compiler.backends import Recipe
-from sweep.compiler.cache import cached
+from sweep.compiler.cache import cached, is_cached
 from sweep.compiler.graph import Signature, Traced, Unsupported
 
 _starting = threading.Lock()
@@ -18,6 +18,8 @@ class Target(NamedTuple):
     cpu: str
     features: str
     width: int  # lanes in a vector
+    # A draft compiles four times sooner and runs a few times slower. It gives the same bits.
+    draft: bool = False
 
     @property
     def architecture(self) -> str:
@@ -59,6 +61,10 @@ def binary_for(recipe: Recipe, target: Target) -> Binary:
     return cached((recipe.name, target), lambda: build(recipe.traced(), target))
 
 
+def is_built(recipe: Recipe, target: Target) -> bool:
+    return is_cached((recipe.name, target))
+
+
 def build(traced: Traced, target: Target) -> Binary:
     text, slots = module_text(traced, target)
     return Binary(traced.signature, _machine_code(text, target), 8 * target.width * slots)
@@ -96,7 +102,7 @@ def llvm_binding() -> ModuleType:
 def _machine_code(text: str, target: Target) -> bytes:
     llvm = llvm_binding()
     machine = llvm.Target.from_triple(target.triple).create_target_machine(
-        target.cpu, target.features, opt=2, reloc="pic", codemodel="small"
+        target.cpu, target.features, opt=0 if target.draft else 2, reloc="pic", codemodel="small"
     )
     with llvm.create_context() as context, llvm.parse_assembly(text, context) as module:
         module.verify()

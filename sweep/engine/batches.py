@@ -78,5 +78,5 @@ def _compiled(
 
     dtypes = ("float64",) if outlined else ()
     return backend.build(
-        recipe_of((function, constants, types), formulas, kernel, dtypes), capacity
+        recipe_of(formulas, (function, constants, types), kernel, dtypes), capacity
     )

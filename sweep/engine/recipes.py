@@ -1,13 +1,16 @@
 """How a model's kernels are made. Nothing here imports JAX until something must be traced."""
 
+import itertools
+from collections import ChainMap
 from collections.abc import Callable, Hashable
-from functools import partial
+from functools import cache, partial
 from typing import TYPE_CHECKING
 
 from sweep.classify.records import Stage
 from sweep.compiler.backends import Recipe
-from sweep.compiler.cache import cached
+from sweep.compiler.cache import is_cached
 from sweep.compiler.graph import Graph, Kernel, Traced
+from sweep.engine.ahead import Piece, obtain
 from sweep.models.structure import Formulas, Structure, structure_of
 
 if TYPE_CHECKING:
@@ -15,19 +18,31 @@ if TYPE_CHECKING:
 
 Maker = Callable[["System"], Kernel]
 
+# The stages, in the order in which a sweep is likely to need them.
+LIKELY = (
+    *(Stage.SETTLE, Stage.SHOOT_PLAIN, Stage.SHOOT, Stage.SURVEY, Stage.SURVEY_PLAIN),
+    *(Stage.SURVEY_STIFF, Stage.SHOOT_STIFF),
+)
+# A small model's plain step is one long chain, and a second vector fills the waits along it.
+MOST_STATES_INTERLEAVED = 4
+
 
 def recipe_for(formulas: Formulas, stage: Stage, precision: str) -> Recipe:
-    single = stage == Stage.SETTLE and precision == "float32" and not formulas.model.forced
-
-    def kernel(system: "System") -> Kernel:
-        from sweep.engine.kernels import kernel_of
-
-        return kernel_of(system, stage, single)
-
-    return recipe_of((stage, single), formulas, kernel, ("float64", "float32")[: 1 + single])
+    recipe = recipe_of(formulas, *_parts(formulas, stage, precision))
+    small = len(formulas.model.states) <= MOST_STATES_INTERLEAVED
+    return recipe._replace(vectors=2 if stage == Stage.SETTLE and small else 1)
 
 
-def recipe_of(name: Hashable, formulas: Formulas, kernel: Maker, dtypes: tuple[str, ...]) -> Recipe:
+def untraced(formulas: Formulas, precision: str) -> list[Piece]:
+    """What the stages' kernels are made from, if it is not on disk."""
+    wanted = (_pieces(formulas, *_parts(formulas, stage, precision)) for stage in LIKELY)
+    pieces = {name: build for pieces in wanted for name, build in pieces}
+    missing = [(name, build) for name, build in pieces.items() if not is_cached(name)]
+    # A run that has been made before needs none of them.
+    return missing if missing and not is_cached(next(iter(pieces))) else []
+
+
+def recipe_of(formulas: Formulas, name: Hashable, kernel: Maker, dtypes: tuple[str, ...]) -> Recipe:
     """`name` stands for `kernel`. It has holes in these precisions, or else is traced whole."""
 
     def whole() -> Kernel:
@@ -35,19 +50,36 @@ def recipe_of(name: Hashable, formulas: Formulas, kernel: Maker, dtypes: tuple[s
 
         return kernel(ModelSystem(formulas.model))
 
+    def trace_whole() -> Traced:
+        from sweep.compiler.tracing import trace_kernel
+
+        return trace_kernel(whole())
+
+    @cache
     def traced() -> Traced:
         if not dtypes:
-            from sweep.compiler.tracing import trace_kernel
-
-            return trace_kernel(whole())
-        holes: dict[str, Graph] = {}
-        for dtype in dtypes:
-            holes |= cached(("holes", formulas.key, dtype), partial(_holes, formulas, dtype))
-        structure = structure_of(formulas.model)
-        outline = cached(("outline", name, structure), partial(_outline, kernel, structure))
-        return outline._replace(holes=holes)
+            return obtain(("whole", name, formulas.key), trace_whole)
+        *holes, outline = itertools.starmap(obtain, _pieces(formulas, name, kernel, dtypes))
+        return outline._replace(holes=ChainMap(*holes))
 
     return Recipe((name, formulas.key), whole, traced)
+
+
+def _parts(formulas: Formulas, stage: Stage, precision: str) -> tuple[Hashable, Maker, tuple]:
+    single = stage == Stage.SETTLE and precision == "float32" and not formulas.model.forced
+    return (stage, single), partial(_kernel, stage, single), ("float64", "float32")[: 1 + single]
+
+
+def _pieces(formulas: Formulas, name: Hashable, kernel: Maker, dtypes: tuple) -> list[Piece]:
+    structure = structure_of(formulas.model)
+    holes = [(("holes", formulas.key, dtype), partial(_holes, formulas, dtype)) for dtype in dtypes]
+    return [*holes, (("outline", name, structure), partial(_outline, kernel, structure))]
+
+
+def _kernel(stage: Stage, single: bool, system: "System") -> Kernel:
+    from sweep.engine.kernels import kernel_of
+
+    return kernel_of(system, stage, single)
 
 
 def _holes(formulas: Formulas, dtype: str) -> dict[str, Graph]:

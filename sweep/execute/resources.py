@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING, Protocol
 from sweep.engine.compilers import COMPILERS
 from sweep.engine.devices import CHOICES
 from sweep.errors import InputError
-from sweep.execute.job import Job, Rows
 from sweep.execute.threads import Threads
 from sweep.models.checks import as_integer, require_known
 from sweep.store.blocks import Block
 
 if TYPE_CHECKING:
     from distributed import Client
+
+    from sweep.execute.job import Job, Rows
 
 
 class Executor(Protocol):
@@ -26,7 +27,7 @@ class Executor(Protocol):
     def threads(self) -> int: ...
 
     def map(
-        self, job: Job, blocks: Iterable[Block], on_done: Callable[[Block, Rows | None], None]
+        self, job: "Job", blocks: Iterable[Block], on_done: Callable[[Block, "Rows | None"], None]
     ) -> None:
         """Run `job` on each block, and `on_done` on the calling thread as each one ends.
 

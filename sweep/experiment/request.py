@@ -2,11 +2,10 @@
 
 import json
 import os
+import sys
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
-
-import xarray as xr
+from typing import TYPE_CHECKING, Any, Union
 
 from sweep.experiment import Experiment, Overrides
 from sweep.experiment.axes import without
@@ -17,9 +16,11 @@ from sweep.models.load import is_toml
 from sweep.models.names import INITIAL_PREFIX
 from sweep.paths import is_url
 from sweep.settings import Settings
-from sweep.store.reading import open_result
 
-Source = ModelSpec | Callable[..., Any] | xr.Dataset
+if TYPE_CHECKING:
+    import xarray as xr
+
+Source = Union[ModelSpec, Callable[..., Any], "xr.Dataset"]
 """A model in any form, an experiment's file or tables, or a result that records an experiment."""
 
 
@@ -63,20 +64,26 @@ def build_experiment(
 
 def _read_source(source: Source) -> tuple[dict[str, Any], Path]:
     """An experiment's tables, and the folder to which their paths are relative."""
-    if isinstance(source, xr.Dataset):
-        tables = json.loads(open_result(source).attrs["experiment"])
-        # A result is data from anyone, so it may never name a Python file to run.
-        return tables | {"model": as_table(tables.get("model"), "A result's model")}, Path()
+    if "xarray" in sys.modules and isinstance(source, sys.modules["xarray"].Dataset):
+        return _read_result(source)
     if isinstance(source, Mapping) and "model" in source:
         return as_table(source, "The experiment"), Path()
     if isinstance(source, str | os.PathLike) and source not in builtin_names():
         if is_url(source):
-            return _read_source(open_result(source))
+            return _read_result(source)
         path = Path(os.path.expanduser(source))
         if os.path.isdir(path):
-            return _read_source(open_result(path))
+            return _read_result(path)
         if os.path.isfile(path) and is_toml(path):
             tables = read_toml(path)
             if list(tables) != ["model"] or not isinstance(tables["model"], Mapping):
                 return tables, path.parent
     return {"model": source}, Path()
+
+
+def _read_result(result: Any) -> tuple[dict[str, Any], Path]:
+    from sweep.store.reading import open_result  # A command starts tracing before it needs xarray.
+
+    tables = json.loads(open_result(result).attrs["experiment"])
+    # A result is data from anyone, so it may never name a Python file to run.
+    return tables | {"model": as_table(tables.get("model"), "A result's model")}, Path()

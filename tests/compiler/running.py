@@ -22,7 +22,9 @@ def traced(function, *arrays):
 def fused(function, *examples, width=None):
     """Compiles for arrays like the examples, with any number of lanes."""
     target = host_target()
-    kernel = Loaded(build(traced(function, *examples), target._replace(width=width or target.width)))
+    kernel = Loaded(
+        build(traced(function, *examples), target._replace(width=width or target.width))
+    )
     reads, writes = kernel.signature.reads, kernel.signature.writes
 
     def call(*arrays):

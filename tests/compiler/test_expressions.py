@@ -15,10 +15,14 @@ NUDGE = 1e-14  # relative; what it does to a value shows how much rounding can
 def calls(inner):
     forms = [f"({{}} {operator} {{}})" for operator in (*"+-*/^+-*/", *COMPARISONS[:4])]
     forms += [f"{name}({', '.join(['{}'] * (count or 2))})" for name, count in FUNCTIONS.items()]
-    return st.builds(str.format, st.integers(0, len(forms) - 1).map(lambda k: forms[k]), *[inner] * 3)
+    return st.builds(
+        str.format, st.integers(0, len(forms) - 1).map(lambda k: forms[k]), *[inner] * 3
+    )
 
 
-expressions = st.recursive(st.sampled_from(["x", "y", "p", "x", "y", "2", "0.3"]), calls, max_leaves=9)
+expressions = st.recursive(
+    st.sampled_from(["x", "y", "p", "x", "y", "2", "0.3"]), calls, max_leaves=9
+)
 
 
 @settings(max_examples=12)
@@ -37,7 +41,9 @@ def test_values_and_derivatives(texts, seed):
     random, theirs = np.random.default_rng(seed), by_xla(with_slopes)
     point, along = random.uniform(-0.5, 2, (2, 3, 64))
     found, expected = np.array(fused(with_slopes, point, along)(point, along)), theirs(point, along)
-    nudged = [theirs(point * (1 + NUDGE * random.normal(size=point.shape)), along) for _ in range(4)]
+    nudged = [
+        theirs(point * (1 + NUDGE * random.normal(size=point.shape)), along) for _ in range(4)
+    ]
     with np.errstate(invalid="ignore"):
         noise = np.nan_to_num(np.abs(np.subtract(nudged, expected)).max(axis=0), nan=0)
         close = np.isclose(found, expected, 1e-12, 1e-12 + 100 * noise, equal_nan=True)

@@ -41,7 +41,12 @@ LOGIC = "bitwise_and", "bitwise_or", "bitwise_xor", "max", "min"
 EXACT = {
     "arithmetic": both("add", "sub", "mul", "div", "max", "min", *COMPARISONS),
     "one operand": each("neg", "abs", "sign", "floor", "ceil", "is_finite", "square", "sqrt"),
-    "constants": lambda x, y: [jnp.maximum(x, 1), jnp.minimum(2, x), jnp.maximum(x, jnp.nan), x * 1],
+    "constants": lambda x, y: [
+        jnp.maximum(x, 1),
+        jnp.minimum(2, x),
+        jnp.maximum(x, jnp.nan),
+        x * 1,
+    ],
     "integers": both("add", "sub", "mul", *LOGIC, *COMPARISONS, cast=whole),
     "one integer": lambda x, y: each("neg", "abs", "sign", "bitwise_not")(whole(x, jnp.int32), y),
     "booleans": both(*LOGIC, *COMPARISONS, cast=lambda x: x > 0),
@@ -106,7 +111,11 @@ ARRAYS = {
         a[1:].reshape(len(a), len(a) - 1, -1) * 2,
         lax.reshape(a, (len(a) ** 2, a.shape[2]), (1, 0, 2)),
     ],
-    "joins": lambda a, b: [jnp.concatenate([a, b * 2], 1), jnp.stack([a, b], 1), *jnp.split(a, [1])],
+    "joins": lambda a, b: [
+        jnp.concatenate([a, b * 2], 1),
+        jnp.stack([a, b], 1),
+        *jnp.split(a, [1]),
+    ],
     "padding": lambda a, b: jnp.pad(a, ((1, 0), (0, 2), (0, 0)), constant_values=3),
     "constants": lambda a, b: [a * jnp.eye(len(a))[..., None], a + np.arange(len(a))[:, None]],
     "copies": lambda a, b: [lax.stop_gradient(a), jnp.copy(b), lax.optimization_barrier(a)],

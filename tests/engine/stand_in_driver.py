@@ -107,7 +107,9 @@ class Driver:
     @exported(c_void_p, c_char_p)
     def cuModuleLoadData(self, module, ptx):
         text = re.sub(r"declare i32 @llvm\.nvvm.*|target triple.*|ptx_kernel", "", ptx.decode())
-        text = re.sub(r"call i32 @llvm\.nvvm\.read\.ptx\.sreg\.(\w+)\.x\(\)", r"add i32 %\1, 0", text)
+        text = re.sub(
+            r"call i32 @llvm\.nvvm\.read\.ptx\.sreg\.(\w+)\.x\(\)", r"add i32 %\1, 0", text
+        )
         text = self.edit(text.replace(f"@{ENTRY}(", f"@{ENTRY}(i32 %tid, i32 %ctaid, "))
         count = re.search(rf"@{ENTRY}\((.*?)\)", text)[1].count(",") - 1
         library = link(targets._machine_code(text, targets.host_target()))

@@ -33,7 +33,9 @@ def driver(installed, monkeypatch):
         return targets.Binary(traced.signature, targets.module_text(traced, target)[0].encode(), 0)
 
     for module in (devices, threads):
-        monkeypatch.setattr(module, "devices_for", lambda name: [devices.CPU] if name == "cpu" else GPUS)
+        monkeypatch.setattr(
+            module, "devices_for", lambda name: [devices.CPU] if name == "cpu" else GPUS
+        )
     monkeypatch.setattr(cuda, "binary_for", as_text)
     monkeypatch.setattr(xla.Xla, "on", lambda *_: xla.Xla(jax.devices("cpu")[0], xla.CPU_LANES))
     monkeypatch.setitem(program.CAPACITIES, "gpu", program.CAPACITIES["cpu"])
@@ -66,7 +68,9 @@ def test_every_gpu_gives_the_cpus_answer_with_one_launch_a_stage(driver, monkeyp
 def test_any_failure_is_told_and_xla_takes_over(driver, monkeypatch, caplog, fault, message):
     if fault == "wrong numbers":  # Only where cycles are measured, which the first stage never is.
         half, more = "0x3fe0000000000000", "0x3fe0100000000000"
-        monkeypatch.setattr(driver, "edit", lambda t: t.replace(half, more) if "%table3" in t else t)
+        monkeypatch.setattr(
+            driver, "edit", lambda t: t.replace(half, more) if "%table3" in t else t
+        )
     elif fault == "failed launch":
         monkeypatch.setattr(driver, "status", stand_in_driver.LAUNCH_FAILED)
     else:

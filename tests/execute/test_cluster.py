@@ -91,7 +91,9 @@ def test_an_endless_queue_is_read_a_window_at_a_time(client):
 
     blocks = ((slice(0, 1), slice(0, 1)) for _ in taken)
     with pytest.raises(ZeroDivisionError):
-        Cluster(client, "cpu").map(Job(build_experiment(MODEL, AXES), "cpu", "auto"), blocks, on_done)
+        Cluster(client, "cpu").map(
+            Job(build_experiment(MODEL, AXES), "cpu", "auto"), blocks, on_done
+        )
     assert next(taken) <= len(done) + 2 * TASKS_PER_THREAD
 
 

@@ -193,13 +193,17 @@ def step(course: Course, trace: Trace, active: Flag) -> Trace:
         return (own + tangents) * course.rtol**-2
 
     t = course.t0 + trace.elapsed
-    trial, shown, mean = chart.attempt(t, flags, trace.shown, trace.columns, trace.slopes, h, error_ratio)
+    trial, shown, mean = chart.attempt(
+        t, flags, trace.shown, trace.columns, trace.slopes, h, error_ratio
+    )
     y0, y1, slope1 = flags.y, trial.y[:, 0], trial.slope[:, 0]
     rise0, rise1 = h * trace.slopes[:, 0], h * slope1
     usable = trial.accurate & active
     arrival = _Arrival(usable & False, usable & False, h, 0 * h)
     if system.forced:
-        arrival = arrival._replace(returned=usable & (h == remaining), distance=section.distance(y1))
+        arrival = arrival._replace(
+            returned=usable & (h == remaining), distance=section.distance(y1)
+        )
     else:
         ends = y0, rise0, y1, rise1
         crossed = usable & section.is_crossed(y0, y1)

@@ -84,7 +84,9 @@ class PlainChart(Chart):
         trial = attempt_step(False, self._rates, t, start, start_slopes, h, relative_error)
         bulge = h * (start_slopes[:, 0] - trial.slope[:, 0]) / 12
         mean = ((x0 + trial.y[:, 0]) / 2 + bulge) * (1 / self.scale)
-        end, end_slopes = self._logarithmic(flags.y + change(trial.y[:, 0])[0], trial.y, trial.slope)
+        end, end_slopes = self._logarithmic(
+            flags.y + change(trial.y[:, 0])[0], trial.y, trial.slope
+        )
         return trial._replace(y=end, slope=end_slopes), trial.y[:, 0], mean
 
     def _unit(self, x: Vector) -> Vector:

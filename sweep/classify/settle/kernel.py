@@ -191,7 +191,9 @@ def _integrate(system: System, limits: Limits, cell: Cell, run: Run, quota: Numb
             h=jnp.where(active, trial.next_h, now.h),
             low=jnp.where(x < now.low, x, now.low),
             high=jnp.where(x > now.high, x, now.high),
-            turns=jnp.where(taken & ((now.slope > 0) != (trial.slope > 0)), now.turns + 1, now.turns),
+            turns=jnp.where(
+                taken & ((now.slope > 0) != (trial.slope > 0)), now.turns + 1, now.turns
+            ),
         )
 
     start = _Window(run.x, field(run.t, run.x), run.t, run.h, run.x, run.x, 0 * run.x)

@@ -17,6 +17,7 @@ class Recipe(NamedTuple):
     name: Hashable
     kernel: Callable[[], Kernel]
     traced: Callable[[], Traced]
+    vectors: int = 1  # of lanes, that a CPU should advance side by side
 
 
 class Compiled(Protocol):

@@ -3,6 +3,7 @@
 import ctypes
 import sys
 import threading
+import time
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,9 +11,11 @@ import numpy as np
 
 from sweep.compiler.backends import Recipe
 from sweep.compiler.entry import ENTRY
-from sweep.compiler.targets import Binary, Target, binary_for, llvm_binding
+from sweep.compiler.targets import Binary, Target, binary_for, is_built, llvm_binding
 
 ALIGNMENT = 64  # bytes, of the widest vector
+SECONDS_PER_BYTE = 3e-6  # of a draft's code: about half of what optimising it takes
+DRAFT_BLOCKS = 8  # in one call, after which the time is looked at
 
 _thread = threading.local()
 
@@ -25,8 +28,8 @@ class Cpu:
     def lanes(self) -> int:
         return self.target.width
 
-    def build(self, recipe: Recipe, capacity: int) -> "Loaded":
-        return Loaded(binary_for(recipe, self.target))
+    def build(self, recipe: Recipe, capacity: int) -> "Tiered":
+        return Tiered(recipe, self.target)
 
     def zeros(self, capacity: int, fields: int) -> np.ndarray:
         return np.zeros((capacity, fields))
@@ -37,6 +40,34 @@ class Cpu:
 
     def read(self, table: np.ndarray, count: int) -> np.ndarray:
         return table[:count]
+
+
+class Tiered:
+    """A draft of a kernel, until it has run for long enough to be worth optimising.
+
+    The thread that finds so does the compiling, and the others carry on with the draft.
+    """
+
+    def __init__(self, recipe: Recipe, target: Target) -> None:
+        self._recipe, self._best = recipe, target._replace(width=target.width * recipe.vectors)
+        self._drafting, self._optimising = not is_built(recipe, self._best), threading.Lock()
+        binary = binary_for(recipe, target._replace(draft=True) if self._drafting else self._best)
+        self._kernel, self.signature = Loaded(binary), binary.signature
+        self._patience = SECONDS_PER_BYTE * len(binary.image)
+        self._stride = DRAFT_BLOCKS * target.width
+
+    def __call__(
+        self, shared: np.ndarray, tables: dict[str, np.ndarray], rows: np.ndarray
+    ) -> np.ndarray:
+        parts = []
+        while len(rows):
+            if self._patience <= 0 and self._drafting and self._optimising.acquire(blocking=False):
+                self._kernel, self._drafting = Loaded(binary_for(self._recipe, self._best)), False
+            count, started = self._stride if self._drafting else len(rows), time.thread_time()
+            parts.append(self._kernel(shared, tables, rows[:count]))
+            self._patience -= time.thread_time() - started
+            rows = rows[count:]
+        return np.concatenate(parts)
 
 
 class Loaded:
