@@ -8,8 +8,6 @@ from sweep.integrate.lanes import choose
 from sweep.integrate.shapes import Flag, Number
 from sweep.labels import Dynamics, Reason
 
-LONG_RUN = 8192  # steps; a shorter run is not worth compiling the plain survey for
-
 
 def code(value: int | Number) -> Number:
     """A label as a record holds it."""
@@ -32,6 +30,5 @@ def shooting_stage(run: Run, plain: Flag) -> Number:
 
 
 def surveying_stage(run: Run, plain: Flag) -> Number:
-    plain &= run.steps >= LONG_RUN
     explicit = jnp.where(plain, code(Stage.SURVEY_PLAIN), code(Stage.SURVEY))
     return jnp.where(run.method == Method.STIFF, code(Stage.SURVEY_STIFF), explicit)

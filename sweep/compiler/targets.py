@@ -84,7 +84,8 @@ def module_text(traced: Traced, target: Target) -> tuple[str, int]:
         entry, slots = cpu_entry(
             traced.signature, printer.slots["body"], target.architecture, target.width
         )
-    attributes = f'nounwind "min-legal-vector-width"="{64 * target.width}"'
+    # Unless the stack is realigned, every spilled vector straddles two lines of the cache.
+    attributes = f'nounwind "stackrealign" "min-legal-vector-width"="{64 * target.width}"'
     head = f'target triple = "{target.triple}"\nattributes #0 = {{ {attributes} }}'
     return "\n".join([head, body, entry]), slots
 

@@ -48,6 +48,15 @@ def some(rows: Array | Sequence[Array]) -> Array:
     return _over_rows(operator.or_, jax.lax.reduce_or, rows)
 
 
+def lesser(first: Array, second: Array | float) -> Array:
+    """`jnp.minimum` in a third of the instructions, as it ignores a NaN in `second`."""
+    return jnp.where(second < first, second, first)
+
+
+def greater(first: Array, second: Array | float) -> Array:
+    return jnp.where(second > first, second, first)
+
+
 def length(vector: Vector) -> Number:
     return jnp.sqrt(total(vector * vector))
 

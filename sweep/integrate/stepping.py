@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from sweep.integrate.lanes import once
+from sweep.integrate.lanes import lesser, once
 from sweep.integrate.shapes import Flag, Number
 
 AIM = 1 / 3  # the squared error, over its tolerance, at which a step stays the same
@@ -51,7 +51,7 @@ def attempt_step(
     ratio = once(error_ratio(error, y1))
     # A step at rest would otherwise grow to infinity.
     longest = float(jnp.finfo(h.dtype).max) ** 0.75
-    next_h = jnp.minimum(h * _step_factor(ratio), jnp.minimum(MOST_GROWTH * h, longest))
+    next_h = lesser(h * _step_factor(ratio), lesser(MOST_GROWTH * h, longest))
     return Trial(y1, slope1, ratio <= 1, next_h)
 
 

@@ -42,8 +42,9 @@ class System(ABC):
         """The states, then the derived quantities: everything whose mean is reported."""
         return jnp.concatenate([x, self.derived(t, x, parameters)]) if self.structure.derived else x
 
-    def longest_step(self, parameters: Parameters) -> Number | float:
-        return self.period(parameters) / STEPS_PER_SEASON if self.forced else np.inf
+    def longest_step(self, parameters: Parameters) -> Number:
+        """For a forced model."""
+        return self.period(parameters) / STEPS_PER_SEASON
 
     def block_maximum(self, values: Array) -> Array:
         """For each state, the largest value in its block."""

@@ -11,7 +11,7 @@ from sweep.classify.orbit.chart import DEEP_SLACK, LOG_GROUND, SCARCE, Chart
 from sweep.classify.orbit.magnification import MARGIN, Swing, bearable_error
 from sweep.classify.orbit.section import Section, project
 from sweep.classify.records import Limits, Position
-from sweep.integrate.lanes import TINY, choose, largest, once, seldom, some, total
+from sweep.integrate.lanes import TINY, choose, greater, largest, lesser, once, seldom, some, total
 from sweep.integrate.shapes import Averages, Flag, Mask, Matrix, Number, Vector
 from sweep.integrate.stepping import hermite
 from sweep.models.system import System
@@ -178,10 +178,10 @@ def upkeep(course: Course, trace: Trace) -> Trace:
 def step(course: Course, trace: Trace, active: Flag) -> Trace:
     chart, section, returns = course.chart, course.section, trace.returns
     system, flags = chart.system, trace.position
-    h = jnp.minimum(jnp.minimum(trace.h, trace.landing), system.longest_step(chart.parameters))
+    h = lesser(trace.h, trace.landing)
     if system.forced:
         remaining = (returns.number + 1) * system.period(chart.parameters) - trace.elapsed
-        h = jnp.minimum(h, remaining)
+        h = lesser(h, lesser(remaining, system.longest_step(chart.parameters)))
 
     def error_ratio(error: Matrix, columns: Matrix) -> Number:
         own = total(chart.relative(error[:, 0], flags.y, columns[:, 0]) ** 2) / system.size
@@ -218,11 +218,11 @@ def step(course: Course, trace: Trace, active: Flag) -> Trace:
         slopes=trial.slope,
         shown=shown,
         elapsed=trace.elapsed + h,
-        low=jnp.minimum(trace.low, jnp.minimum(y1, extreme)),
-        high=jnp.maximum(trace.high, jnp.maximum(y1, extreme)),
+        low=lesser(trace.low, lesser(y1, extreme)),
+        high=greater(trace.high, greater(y1, extreme)),
         integral=trace.integral + h * _averages(course, trace, h, mean, (y0, rise0, y1, rise1)),
         turns=trace.turns + (turning & (rise0 > 0)),
-        reach=jnp.maximum(trace.reach, section.distance(y1)),
+        reach=greater(trace.reach, section.distance(y1)),
     )
     stirring = (jnp.abs(rise0) > QUIET) & ~(system.population & (y0 < SCARCE)) & ~trace.pinned
     # A step cut short to meet the section says nothing about how long the next may be.

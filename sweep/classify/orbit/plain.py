@@ -19,7 +19,7 @@ from sweep.models.system import System
 # This times the cube of a step's bend there is about the error that a step in them would have.
 BEND_ERROR = 1e-4
 MOST_RISE = 1.2  # of a density in one step, relative to its mean: a factor of four
-LOG_TERMS = 7  # of the series for its log, whose error is then 1e-5 of what the tolerance allows
+LOG_TERMS = 5  # of the series for its log, whose error is then under 1% of what rtol allows
 
 
 def suits_plain_steps(system: System, limits: Limits, run: Run) -> Flag:
@@ -76,13 +76,14 @@ class PlainChart(Chart):
 
         def relative_error(error: Matrix, end: Matrix) -> Number:
             rise, per_unit = change(end[:, 0])
-            bend = 2 * (rise - h * slopes[:, 0])
-            unresolved = once(jnp.where(population, BEND_ERROR * jnp.abs(bend) ** 3, 0))
-            error = jnp.abs(error) * per_unit[:, None]
-            return error_ratio(error + ~_is_tangent(columns) * unresolved[:, None], columns)
+            half_bend = rise - h * slopes[:, 0]
+            unresolved = once(jnp.where(population, 8 * BEND_ERROR * jnp.abs(half_bend) ** 3, 0))
+            error *= per_unit[:, None]
+            own = jnp.abs(error[:, 0]) + unresolved
+            return error_ratio(jnp.where(_is_tangent(columns), error, own[:, None]), columns)
 
         trial = attempt_step(False, self._rates, t, start, start_slopes, h, relative_error)
-        bulge = h * (start_slopes[:, 0] - trial.slope[:, 0]) / 12
+        bulge = (h / 12) * (start_slopes[:, 0] - trial.slope[:, 0])
         mean = ((x0 + trial.y[:, 0]) / 2 + bulge) * (1 / self.scale)
         end, end_slopes = self._logarithmic(
             flags.y + change(trial.y[:, 0])[0], trial.y, trial.slope

@@ -9,9 +9,9 @@ from jaxtyping import Array
 from sweep.classify.orbit.plain import suits_plain_steps
 from sweep.classify.records import Cell, Limits, Run, Stage
 from sweep.classify.settle.equilibrium import check_equilibrium
-from sweep.classify.transitions import conclude, give_up, shooting_stage
+from sweep.classify.transitions import conclude, give_up, shooting_stage, surveying_stage
 from sweep.classify.unbounded import ceiling
-from sweep.integrate.lanes import TINY, choose, every, largest, some, total
+from sweep.integrate.lanes import TINY, choose, every, greater, largest, lesser, some, total
 from sweep.integrate.shapes import Flag, Number, Vector
 from sweep.integrate.stepping import attempt_step
 from sweep.labels import Dynamics, Reason
@@ -19,7 +19,7 @@ from sweep.models.system import System
 
 FIRST_WINDOW = 96  # steps; few runs are near their attractor sooner
 WINDOW_STEPS = (64, 512)  # from two simple loops, to what cannot underflow a declining density
-FIRST_ATTEMPT = 280
+FIRST_ATTEMPT = 280  # steps before a cycle is tried: about what one loop with its tangents costs
 FAST_STEPS = 4096  # a run that needs more is better served by log densities or an implicit solver
 WINDOWS_PER_CALL = 4  # then the unfinished runs are packed into fresh blocks
 DEEP = 1e-60  # of a state's peak: deeper troughs need log densities
@@ -131,11 +131,11 @@ def _advance(
         least = jnp.where(system.population & (run.x > 0), end.low, size)
         crossed |= some((least < SINGLE_RANGE) & ((run.x != 0) | (size > 0)))
         crossed |= some(size > 1 / SINGLE_RANGE)
+    stalled = (end.h <= STALLED * end.t) | (end.t == run.t)
     needs_care = (
         crossed
         | some(system.population & (end.x > 0) & (end.x < DEEP * moved.scale))
-        | (end.h <= STALLED * end.t)
-        | (end.t == run.t)
+        | stalled
         | (run.steps + quota >= jnp.minimum(FAST_STEPS, limits.max_steps))
         | system.forced
     )
@@ -147,12 +147,14 @@ def _advance(
         & (swing > PERSISTENT_SWING * (run.high - run.low))
     )
     try_cycle = oscillates & (run.steps >= jnp.maximum(run.next_attempt, FIRST_ATTEMPT))
-    shooting = shooting_stage(run, suits_plain_steps(system, limits, moved))
-    after_check = jnp.where(try_cycle, shooting, float(Stage.SETTLE))
+    plain = suits_plain_steps(system, limits, moved)
+    after_check = jnp.where(try_cycle, shooting_stage(run, plain), float(Stage.SETTLE))
     run = choose(crossed, run, moved)._replace(
         steps=run.steps + quota,
         window_steps=quota,
-        after_check=jnp.where(needs_care, Stage.SURVEY, after_check),
+        after_check=jnp.where(
+            needs_care, surveying_stage(run, plain & ~stalled & ~crossed), after_check
+        ),
     )
     return conclude(run, some(jnp.abs(run.x) > ceiling(cell)), Dynamics.UNBOUNDED)
 
@@ -179,7 +181,7 @@ def _integrate(system: System, limits: Limits, cell: Cell, run: Run, quota: Numb
             ratio = error * jnp.where(system.population & (x < 0), jnp.inf, weight)
             return total(ratio * ratio) * (4 / (system.size * limits.rtol**2))
 
-        h = jnp.minimum(now.h, system.longest_step(cell.parameters))
+        h = lesser(now.h, system.longest_step(cell.parameters)) if system.forced else now.h
         trial = attempt_step(False, field, now.t, now.x, now.slope, h, error_ratio)
         active = index < quota
         taken = trial.accurate & active
@@ -189,8 +191,8 @@ def _integrate(system: System, limits: Limits, cell: Cell, run: Run, quota: Numb
             slope=jnp.where(taken, trial.slope, now.slope),
             t=jnp.where(taken, now.t + h, now.t),
             h=jnp.where(active, trial.next_h, now.h),
-            low=jnp.where(x < now.low, x, now.low),
-            high=jnp.where(x > now.high, x, now.high),
+            low=lesser(now.low, x),
+            high=greater(now.high, x),
             turns=jnp.where(
                 taken & ((now.slope > 0) != (trial.slope > 0)), now.turns + 1, now.turns
             ),
