@@ -39,7 +39,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         for side in sides:
             store = f"{folder}/{side}.zarr"
-            speed = run_trial(side, "float64", "auto", {})["cells_per_second"]
+            speed = run_trial(side, "float64", "auto", "auto", {})["cells_per_second"]
             whole, megabytes = measure([*sweep_command(side, store), "--no-plot"])
             files = (f"{root}/{name}" for root, _, names in os.walk(store) for name in names)
             row = {

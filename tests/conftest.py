@@ -4,12 +4,18 @@ import pkgutil
 import signal
 from pathlib import Path
 
+import pytest
 from hypothesis import HealthCheck, settings
 
 import sweep
+from sweep.compiler.backends import xla
+from tests.execute.sweeps import AXES, MODEL
 
 # Workers and subprocesses share compiled kernels here, and leave the user's own cache alone.
 os.environ.setdefault("SWEEP_CACHE_DIR", str(Path(__file__).parent.parent / ".kernel_cache"))
+
+# Here XLA is mostly a second opinion on a few cells, and this halves its time to compile.
+xla.CPU_OPTIONS |= {"xla_backend_optimization_level": 0}
 
 # Python ignores Ctrl-C in a shell's background job, and so would the commands that tests start.
 signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -27,3 +33,8 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def uninterrupted():
+    return sweep.run(MODEL, AXES, threads=1)

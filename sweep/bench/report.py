@@ -16,11 +16,16 @@ def machine(report: dict[str, Any]) -> str:
     return "; ".join([*parts, f"JAX {report['versions']['jax']}"])
 
 
+def _sections(report: dict[str, Any]) -> list[dict[str, Any]]:
+    return [report, report["xla"]] if "xla" in report else [report]
+
+
 def table(report: dict[str, Any]) -> str:
     rows = []
-    for run in report["runs"]:
-        compiling = report["compile_seconds"].get(run["precision"])
+    for section, run in ((part, run) for part in _sections(report) for run in part["runs"]):
+        compiling = section["compile_seconds"].get(run["precision"])
         row = {
+            "Compiler": run["compiler"],
             "Precision": run["precision"],
             "Grid": f"{run['side']} × {run['side']}",
             "Seconds": f"{run['seconds']:.2f}",
@@ -37,11 +42,13 @@ def table(report: dict[str, Any]) -> str:
 def draw(report: dict[str, Any], path: Path) -> None:
     canvas = Canvas((1, 2), (9, 3.8), Target.of(path, None))
     speed, memory = canvas.panels
-    precisions = dict.fromkeys(run["precision"] for run in report["runs"])
-    for precision, style in zip(precisions, ("o-", "s--"), strict=False):
-        runs = [run for run in report["runs"] if run["precision"] == precision]
+    series: dict[str, list[dict[str, Any]]] = {}
+    for section in _sections(report):
+        for run in section["runs"]:
+            series.setdefault(f"{run['compiler']}, {run['precision']}", []).append(run)
+    for (name, runs), style in zip(series.items(), ("o-", "s--", "^-", "v--"), strict=False):
         cells, wrong = [run["cells"] for run in runs], sum(run["wrong"] for run in runs)
-        label = f"{precision}: {wrong:,} wrong of {sum(cells):,} labels"
+        label = f"{name}: {wrong:,} wrong"
         speed.plot(cells, [run["cells_per_second"] for run in runs], style, label=label)
         memory.plot(cells, [run["peak_memory_bytes"] / 1e6 for run in runs], style)
     for panel, name in ((speed, "cells per second"), (memory, "peak memory of the process (MB)")):

@@ -1,11 +1,13 @@
 """The trials of a benchmark, and the machine that ran them."""
 
 import contextlib
+import itertools
 import json
 import os
 import platform
 import tempfile
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -33,6 +35,7 @@ def benchmark(
     output: str | os.PathLike[str] | None = None,
     *,
     device: str = "auto",
+    compiler: str = "auto",
     sides: Sequence[int] | None = None,
     precisions: Sequence[str] | None = None,
     cached: bool = False,
@@ -43,12 +46,13 @@ def benchmark(
     Args:
         output: A .json file for the report. A .png of the same name is drawn beside it.
         device: As for `run`.
+        compiler: "llvm" or "xla" times only that. "auto" also times XLA, under the key "xla".
         sides: The numbers of values on each of the two axes.
         precisions: By default, both.
         cached: Use the kernels on disk, and leave compiling untimed.
         progress: Called with a line of text before each trial.
     """
-    Resources(device)
+    Resources(device, compiler=compiler)
     precisions = list(dict.fromkeys(precisions or PRECISIONS))
     require_known(precisions, PRECISIONS, "precision", "the benchmark")
     chosen = sorted({as_integer(side, "A side", least=2) for side in sides or ()})
@@ -64,20 +68,26 @@ def benchmark(
         "runs": [],
     }
     _check_writable(path)
-    for precision in precisions:
+    sections = {compiler: report}
+    if compiler == "auto":
+        sections["xla"] = report["xla"] = {"compile_seconds": {}, "runs": []}
+    for (name, section), precision in itertools.product(sections.items(), precisions):
         with tempfile.TemporaryDirectory() as empty_cache:
             variables = {} if cached else {FOLDER_VARIABLE: empty_cache}
+            trial = partial(
+                run_trial, precision=precision, device=device, compiler=name, variables=variables
+            )
+            what = f"{precision} with --compiler {name}"
             if not cached:
-                progress(f"Compiling for {precision}")
-                cold = run_trial(COMPILING_SIDE, precision, device, variables)
-                report["compile_seconds"][precision] = cold["first_seconds"] - cold["seconds"]
+                progress(f"Compiling for {what}")
+                cold = trial(COMPILING_SIDE)
+                section["compile_seconds"][precision] = cold["first_seconds"] - cold["seconds"]
             for side in chosen or (CPU_SIDES if hardware["platform"] == "cpu" else GPU_SIDES):
-                progress(f"Running {side} × {side} cells in {precision}")
-                kernels = set(Path(empty_cache).rglob("*"))
-                run = run_trial(side, precision, device, variables)
+                progress(f"Running {side} × {side} cells in {what}")
+                kernels, run = set(Path(empty_cache).rglob("*")), trial(side)
                 if kernels != set(Path(empty_cache).rglob("*")):  # The peak was the compiler's.
-                    run = run_trial(side, precision, device, variables)
-                report["runs"].append(run)
+                    run = trial(side)
+                section["runs"].append(run)
                 _save(report, path)  # A trial that fails costs no earlier one.
     if path is not None:
         draw(report, path.with_suffix(".png"))

@@ -15,7 +15,9 @@ import psutil
 
 import sweep
 from sweep.bench.exact import MODEL, headline_axes, headline_regime
-from sweep.engine.devices import devices_for
+from sweep.compiler.backends.cuda import cuda_on
+from sweep.engine.compilers import has_fallen_back
+from sweep.engine.devices import CPU, Device, devices_for
 from sweep.errors import InputError
 from sweep.store.blocks import tile
 
@@ -23,10 +25,12 @@ RUNS = 3  # The first loads or compiles kernels. The best of the others counts.
 _CELLS_CHECKED_AT_ONCE = 2**20
 
 
-def run_trial(side: int, precision: str, device: str, variables: dict[str, str]) -> dict[str, Any]:
+def run_trial(
+    side: int, precision: str, device: str, compiler: str, variables: dict[str, str]
+) -> dict[str, Any]:
     with tempfile.TemporaryDirectory() as scratch:  # A killed trial cannot remove its own stores.
         finished = subprocess.run(
-            [sys.executable, "-m", __name__, str(side), precision, device],
+            [sys.executable, "-m", __name__, str(side), precision, device, compiler],
             env=os.environ | variables | {"TMPDIR": scratch},
             capture_output=True,
             text=True,
@@ -62,22 +66,39 @@ def count_errors(regime: Any) -> dict[str, int]:
     return {"wrong": wrong, "undecided": undecided}
 
 
-def _measure(side: int, precision: str, device: str) -> dict[str, Any]:
+def _peak_on(device: Device, compiler: str) -> int:
+    if device == CPU:
+        return 0
+    if compiler == "llvm":
+        return cuda_on(device.cuda_ordinal).peak_bytes
+    from sweep.compiler.backends.xla import jax_devices
+
+    return (jax_devices("gpu")[device.number].memory_stats() or {}).get("peak_bytes_in_use", 0)
+
+
+def _measure(side: int, precision: str, device: str, compiler: str) -> dict[str, Any]:
     devices, seconds = devices_for(device), []
-    import_module("sweep.engine.engine")  # Its import is not compiling.
+    import_module("sweep.execute.run")  # Its import is not compiling, though JAX's is.
 
     axes, settings = headline_axes(side), {"precision": precision}
     for _ in range(RUNS):
         with tempfile.TemporaryDirectory() as store:
             started = time.perf_counter()
             result = sweep.run(
-                MODEL, axes, settings=settings, store=store, device=device, progress=False
+                MODEL,
+                axes,
+                settings=settings,
+                store=store,
+                device=device,
+                compiler=compiler,
+                progress=False,
             )
             seconds.append(time.perf_counter() - started)
             if len(seconds) == RUNS:  # Checking takes memory too, so it comes last.
                 memory, errors = peak_memory(), count_errors(result["regime"])
-    on_devices = [(each.memory_stats() or {}).get("peak_bytes_in_use", 0) for each in devices]
+    used = "xla" if compiler == "xla" or has_fallen_back() else "llvm"
     return {
+        "compiler": used,
         "precision": precision,
         "side": side,
         "cells": side**2,
@@ -85,7 +106,7 @@ def _measure(side: int, precision: str, device: str) -> dict[str, Any]:
         "seconds": min(seconds[1:]),
         "cells_per_second": side**2 / min(seconds[1:]),
         "peak_memory_bytes": memory,
-        "peak_device_memory_bytes": max(on_devices) or None,
+        "peak_device_memory_bytes": max(_peak_on(each, used) for each in devices) or None,
         **errors,
     }
 

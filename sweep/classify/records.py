@@ -1,12 +1,14 @@
 """What is remembered about each cell between kernels. A new record is all zeros."""
 
 from enum import IntEnum
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from sweep.integrate.shapes import Averages, Mask, Number, Parameters, Vector
-from sweep.settings import Settings
+
+if TYPE_CHECKING:  # Tracing need not wait for pydantic.
+    from sweep.settings import Settings
 
 
 class Stage(IntEnum):
@@ -39,7 +41,7 @@ class Limits(NamedTuple):
     extinction_threshold: Any  # zero when off
 
     @staticmethod
-    def of(settings: Settings) -> "Limits":
+    def of(settings: "Settings") -> "Limits":
         return Limits(*(np.float64(getattr(settings, name) or 0) for name in Limits._fields))
 
 

@@ -16,6 +16,9 @@ def bench(
         str, typer.Option("--output", "-o", metavar="OUT.json", help="Default: bench.json.")
     ] = "bench.json",
     device: Device = "auto",
+    compiler: Annotated[
+        str, typer.Option(metavar="auto|llvm|xla", help="auto times both.")
+    ] = "auto",
     side: Annotated[
         list[int] | None, typer.Option(metavar="N", help="Run N × N cells. May be repeated.")
     ] = None,
@@ -30,7 +33,13 @@ def bench(
     from sweep.bench.report import machine, table
 
     found = sweep.benchmark(
-        output, device=device, sides=side, precisions=precision, cached=cached, progress=report.warn
+        output,
+        device=device,
+        compiler=compiler,
+        sides=side,
+        precisions=precision,
+        cached=cached,
+        progress=report.warn,
     )
     report.say(f"{machine(found)}\n\n{table(found)}")
     report.say(f"\nReport: {output}\nFigure: {Path(output).with_suffix('.png')}")

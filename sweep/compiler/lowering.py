@@ -25,6 +25,7 @@ from sweep.compiler.tensors import (
 
 DTYPES = ("float64", "float32", "int64", "int32", "bool")
 MOST_TURNS_WRITTEN_OUT = 4  # of a scan over small arrays, whose indices then become constants
+MOST_FOLDED = 256  # elements worked out now; an array of indices must be, however it was written
 MOST_STEPS_COPIED_IN = 160  # of a hole's graph. A longer one is compiled once, and called
 
 
@@ -57,6 +58,7 @@ class _Lowering:
 
     def run(self, graph: Graph, arguments: Sequence[Tensor]) -> list[Tensor]:
         known, fused = dict(enumerate(arguments)), _read_once(graph)
+        fixed = _made_of_constants(graph)
 
         def read(operand: Operand) -> Tensor:
             if isinstance(operand, int):
@@ -67,7 +69,9 @@ class _Lowering:
         for step in graph.steps:
             results = self._step(step, list(map(read, step.operands)))
             for variable, result in zip(step.results, results, strict=True):
-                if result.work and (variable not in fused or is_small(result.type)):
+                if result.work and variable in fixed and result.size <= MOST_FOLDED:
+                    result = _folded(self.code, result)
+                elif result.work and (variable not in fused or is_small(result.type)):
                     result = computed(self.code, result)
                 known[variable] = result
         return list(map(read, graph.outputs))
@@ -247,6 +251,22 @@ def _read_once(graph: Graph) -> set[int]:
                 )
                 reads[operand] += 1 if once else 2
     return {variable for variable, count in reads.items() if count == 1}
+
+
+def _made_of_constants(graph: Graph) -> set[int]:
+    fixed: set[int] = set()
+    for step in graph.steps:
+        if all(operand in fixed for operand in step.operands if isinstance(operand, int)):
+            fixed.update(step.results)
+    return fixed
+
+
+def _folded(code: Code, tensor: Tensor) -> Tensor:
+    values = tensor.values()
+    if any(value.op != "constant" for value in values):
+        return written_out(code, tensor.type, values)
+    numbers = np.array([value.detail for value in values], tensor.type.dtype)
+    return constant(code, numbers.reshape(tensor.shape))
 
 
 def _is_counter(body: Graph, variable: int) -> bool:

@@ -1,7 +1,9 @@
 """The processors that kernels are built for, and LLVM's code generator."""
 
+import contextlib
 import platform
 import threading
+from collections.abc import Iterator
 from functools import cache
 from types import ModuleType
 from typing import NamedTuple
@@ -100,6 +102,15 @@ def llvm_binding() -> ModuleType:
     return llvm
 
 
+@contextlib.contextmanager
+def llvm_may_refuse() -> Iterator[None]:
+    try:
+        yield
+    except RuntimeError as error:
+        raise Unsupported(f"this system, where LLVM says: {str(error).strip()[:200]}") from error
+
+
+@llvm_may_refuse()
 def _machine_code(text: str, target: Target) -> bytes:
     llvm = llvm_binding()
     machine = llvm.Target.from_triple(target.triple).create_target_machine(

@@ -15,6 +15,7 @@ from sweep.compiler.code import INDEX, Code, Node
 from sweep.compiler.graph import Type
 
 MOST_WRITTEN_OUT = 30  # elements: five states and their tangents. Beyond, loops compile sooner
+LONGEST_WRITTEN_OUT = 12  # along one axis: a kernel has thousands of vectors, and few matrices
 MOST_WORK_WRITTEN_OUT = 125  # terms in the sums that make them: a product of two such matrices
 
 Position = Any  # an int, or a Node of type INDEX
@@ -50,7 +51,10 @@ def indices(shape: Sequence[int]) -> "itertools.product[tuple[int, ...]]":
 
 
 def is_small(type: Type) -> bool:
-    return math.prod(type.shape) <= MOST_WRITTEN_OUT
+    return (
+        math.prod(type.shape) <= MOST_WRITTEN_OUT
+        and max(type.shape, default=0) <= LONGEST_WRITTEN_OUT
+    )
 
 
 def flat(index: Index, shape: Sequence[int]) -> Position:

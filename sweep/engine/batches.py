@@ -1,6 +1,5 @@
 """A function of a model, applied to any number of lanes on the CPU."""
 
-import math
 import threading
 from collections.abc import Callable
 from functools import lru_cache, partial
@@ -10,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from sweep.compiler.backends import Backend, Compiled
+from sweep.compiler.calling import array_kernel, call, types_of_arrays
 from sweep.compiler.graph import Kernel, Type
 from sweep.engine.compilers import on_best_backend
 from sweep.engine.devices import CPU
@@ -34,25 +34,9 @@ def batched(
     work = function, Formulas.of(model), constants, outlined
 
     def on(backend: Backend, arrays: tuple[np.ndarray, ...]) -> list[np.ndarray]:
-        types = tuple(Type(array.shape[:-1], array.dtype.name) for array in arrays)
         with _lock:
-            kernel = _compiled(*work, types, backend, capacity)
-        count, writes = arrays[0].shape[-1], kernel.signature.writes
-        results = [np.empty((*shape, count), dtype) for shape, dtype in writes.values()]
-        tables = {
-            name: backend.zeros(capacity, math.prod(type.shape))
-            for name, type in kernel.signature.tables.items()
-        }
-        for first in range(0, count, capacity):
-            rows = np.arange(min(capacity, count - first))
-            for name, array in zip(kernel.signature.reads, arrays, strict=True):
-                fields = array[..., first : first + capacity].reshape(-1, len(rows))
-                tables[name] = backend.write(tables[name], fields.T)
-            kernel(np.zeros(1), tables, rows)
-            for name, result in zip(writes, results, strict=True):
-                part = result[..., first : first + capacity]
-                part[...] = backend.read(tables[name], len(rows)).T.reshape(part.shape)
-        return results
+            kernel = _compiled(*work, types_of_arrays(arrays), backend, capacity)
+        return call(kernel, backend, capacity, arrays)
 
     return lambda *arrays: on_best_backend(work, CPU, partial(on, arrays=arrays))
 
@@ -69,12 +53,9 @@ def _compiled(
 ) -> Compiled:
     def kernel(system: Any) -> Kernel:
         module, name = function.split(":")
-        apply = partial(getattr(import_module(module), name), system, *constants)
-
-        def on_arrays(_: Any, arrays: dict[str, Any]) -> dict[str, Any]:
-            return {f"result {k}": value for k, value in enumerate(apply(*arrays.values()))}
-
-        return Kernel(on_arrays, 1, {f"array {k}": type for k, type in enumerate(types)})
+        return array_kernel(
+            partial(getattr(import_module(module), name), system, *constants), types
+        )
 
     dtypes = ("float64",) if outlined else ()
     return backend.build(

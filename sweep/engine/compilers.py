@@ -62,6 +62,11 @@ def fused_backend(device: Device) -> Backend:
         return cuda_on(device.cuda_ordinal)
 
 
+def has_fallen_back() -> bool:
+    """Whether "auto" has taken XLA for anything in this process."""
+    return bool(_refused)
+
+
 def _refuse(work: Hashable, cause: str) -> None:
     with _lock:
         _refused.add(work)

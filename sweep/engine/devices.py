@@ -1,8 +1,10 @@
 """Which devices a process computes on, and which of them each thread takes."""
 
 import itertools
+import multiprocessing
 import os
 import threading
+from concurrent.futures import ProcessPoolExecutor
 from functools import cache
 from importlib.metadata import entry_points
 from importlib.util import find_spec
@@ -25,23 +27,14 @@ class Device(NamedTuple):
 CPU = Device("cpu", 0, "cpu")
 
 
-def spare_gpu_memory() -> None:
-    """Stop JAX from taking three quarters of each GPU when it starts, unless the user has chosen.
-
-    It has no effect once JAX has made an array.
-    """
-    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
-
-
 def devices_for(choice: str) -> list[Device]:
     """Every visible GPU, or else the CPU. Only "auto" may give either."""
     if choice == "cpu" or (choice == "auto" and not _jax_has_plugins()):
         return [CPU]
-    spare_gpu_memory()
-    import jax
+    from sweep.compiler.backends.xla import jax_devices
 
     try:
-        gpus = jax.devices("gpu")
+        gpus = jax_devices("gpu")
     except RuntimeError as error:
         if choice == "auto":
             return [CPU]
@@ -64,6 +57,16 @@ def _jax_has_plugins() -> bool:
     """Without one it has no GPU, and asking it would take a second."""
     named = "PJRT_NAMES_AND_LIBRARY_PATHS" in os.environ
     return named or bool(find_spec("jax_plugins") or entry_points(group="jax_plugins"))
+
+
+def count_gpus(choice: str) -> int:
+    """Asked in another process, so that one which only hands out work holds no GPU."""
+    if choice == "cpu" or not _jax_has_plugins():
+        devices = devices_for(choice)
+    else:
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+            devices = pool.submit(devices_for, choice).result()
+    return sum(device != CPU for device in devices)
 
 
 def device_of_this_thread(choice: str) -> Device:

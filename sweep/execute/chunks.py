@@ -4,11 +4,13 @@ import math
 
 MAX_CELLS = 65_536  # The engine gains nothing from more, and this bounds the memory of a thread.
 MIN_CELLS = 64  # Fewer leave the engine's lanes empty, so they take no less time.
+WORTH_WRITING = 512  # Fewer take longer to write than to compute, so each thread gets just two.
 CHUNKS_PER_THREAD = 8  # Enough that no thread idles long at the end, and that progress shows.
 
 
 def default_chunk_size(cells: int, threads: int, runs_per_cell: int = 1) -> int:
     runs = math.ceil(cells * runs_per_cell / (CHUNKS_PER_THREAD * threads))
+    runs = max(runs, min(WORTH_WRITING, math.ceil(cells * runs_per_cell / (2 * threads))))
     return math.ceil(min(max(runs, MIN_CELLS), MAX_CELLS) / runs_per_cell)
 
 

@@ -17,7 +17,8 @@ from distributed import Client, Future, KilledWorker, Nanny, Scheduler, SpecClus
 from distributed.client import ClosedClientError
 
 from sweep.engine.cores import available_cores
-from sweep.engine.devices import devices_for, gpu_environment
+from sweep.engine.devices import count_gpus, gpu_environment
+from sweep.environment import restoring
 from sweep.errors import InputError
 from sweep.execute import worker
 from sweep.execute.ctrl_c import deferring_ctrl_c, start_shielded
@@ -150,12 +151,11 @@ def _reporting_losses() -> Iterator[None]:
 @contextlib.contextmanager
 def local_cluster(workers: int, threads: int | None, device: str) -> Iterator[SpecCluster]:
     """Worker processes that share this machine's cores or GPUs, and listen on loopback alone."""
-    devices = devices_for(device)
-    on_gpus = devices[0].platform != "cpu"
+    gpus = count_gpus(device)
     # Dask opens an HTTP port even without a dashboard. It gets no routes.
     private = {"host": LOOPBACK, "dashboard": False, "dashboard_address": f"{LOOPBACK}:0"}
     options = private | {
-        "nthreads": threads or (1 if on_gpus else max(available_cores() // workers, 1)),
+        "nthreads": threads or (1 if gpus else max(available_cores() // workers, 1)),
         "memory_limit": 0,  # Dask can free none of the engine's memory, and would only pause it.
         "preload": [worker.__name__],
         "silence_logs": logging.ERROR,
@@ -163,7 +163,7 @@ def local_cluster(workers: int, threads: int | None, device: str) -> Iterator[Sp
     specifications = {
         index: {
             "cls": Nanny,
-            "options": options | {"env": gpu_environment(index, len(devices)) if on_gpus else {}},
+            "options": options | {"env": gpu_environment(index, gpus) if gpus else {}},
         }
         for index in range(workers)
     }
@@ -175,7 +175,9 @@ def local_cluster(workers: int, threads: int | None, device: str) -> Iterator[Sp
     }
     scheduler = {"cls": Scheduler, "options": private | {"port": 0}}
     start = partial(SpecCluster, specifications, scheduler, silence_logs=logging.ERROR)
-    with dask.config.set(settings), start_shielded(start) as cluster:
+    # Dask passes these to its workers by setting them here.
+    passed_on = *dask.config.get("distributed.nanny.pre-spawn-environ"), "PYTHONHASHSEED"
+    with restoring(passed_on), dask.config.set(settings), start_shielded(start) as cluster:
         yield cluster
 
 

@@ -12,8 +12,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax.extend.core import ClosedJaxpr, Jaxpr, Literal
 from jax.interpreters.partial_eval import dce_jaxpr
+from jaxlib.xla_client import make_cpu_client
 from jaxtyping import Array
 
+from sweep.compiler.calling import evaluate
 from sweep.compiler.tracing import standard_settings
 from sweep.errors import InputError
 from sweep.models.checks import require_known
@@ -82,8 +84,10 @@ class FunctionRates:
         return jnp.vectorize(self._for_one_cell)(t, *states, *parameters)
 
     def probe(self, t: Any, states: Sequence[Any], parameters: Sequence[Any]) -> Sequence[Any]:
-        with standard_settings(), jax.ensure_compile_time_eval(), jax.default_device("cpu"):
-            return jax.jit(lambda *values: self(*values))(t, states, parameters)
+        values = np.array(np.broadcast_arrays(t, *states, *parameters))
+        lanes = values.reshape(len(values), -1)
+        rates = evaluate(lambda rows: jnp.vectorize(self._for_one_cell)(*rows), lanes)
+        return [rate.reshape(values.shape[1:]) for rate in rates]
 
     def current_operations(self) -> str:
         """A digest of what the function computes now, which a global that it reads may change."""
@@ -93,8 +97,8 @@ class FunctionRates:
 
     @cached_property
     def fingerprint(self) -> str:
-        """Left until it is asked for, since lowering starts JAX's back ends."""
-        with standard_settings():
+        """Stores hold this. Asking JAX for a device to lower it for would start every GPU."""
+        with standard_settings(), jax.default_device(make_cpu_client().devices()[0]):
             return _digest(self._traced.lower().as_text(), self._traced.jaxpr)
 
     def _for_one_cell(self, t: Array, *values: Array) -> tuple[Array, ...]:

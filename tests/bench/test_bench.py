@@ -15,8 +15,8 @@ from sweep.cli import main
 def test_the_command_gives_a_table_a_report_and_a_figure(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     with pytest.raises(SystemExit, match=r"^0$"):
-        main(["bench", "--side", "8", "--precision", "float64", "--cached"])
-    assert "| float64 | 8 × 8 |" in capsys.readouterr().out
+        main(["bench", "--side", "8", "--precision", "float64", "--cached", "--compiler", "llvm"])
+    assert "| llvm | float64 | 8 × 8 |" in capsys.readouterr().out
     report = json.loads((tmp_path / "bench.json").read_text())
     (run,) = report["runs"]
     assert (run["cells"], run["wrong"], run["undecided"]) == (64, 0, 0)
@@ -24,16 +24,19 @@ def test_the_command_gives_a_table_a_report_and_a_figure(tmp_path, monkeypatch, 
     assert (tmp_path / "bench.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_each_precision_compiles_into_an_empty_cache_of_its_own(monkeypatch):
+def test_each_compiler_and_precision_compiles_into_an_empty_cache_of_its_own(monkeypatch):
     caches = []
 
-    def trial(side, precision, device, variables):
+    def trial(side, precision, device, compiler, variables):
         caches.append(variables["SWEEP_CACHE_DIR"])
-        return {"first_seconds": 9, "seconds": 2}
+        return {"first_seconds": 30 if compiler == "xla" else 9, "seconds": 2}
 
     monkeypatch.setattr(suite, "run_trial", trial)
-    assert sweep.benchmark(sides=[8])["compile_seconds"] == {"float64": 7, "float32": 7}
-    assert caches[0] == caches[1] != caches[2] == caches[3]
+    report = sweep.benchmark(sides=[8])
+    assert report["compile_seconds"] == {"float64": 7, "float32": 7}
+    assert report["xla"]["compile_seconds"] == {"float64": 28, "float32": 28}
+    assert caches[::2] == caches[1::2]
+    assert len(set(caches)) == 4
 
 
 def test_wrong_labels_are_told_from_undecided_ones():
@@ -49,6 +52,7 @@ def test_wrong_labels_are_told_from_undecided_ones():
         ({"sides": [1]}, "at least 2"),
         ({"sides": [10**6]}, "1,000,000,000,000 cells"),
         ({"precisions": ["float16"]}, "float16"),
+        ({"compiler": "gcc"}, "Unknown compiler 'gcc'"),
         ({"device": "gpu"}, "JAX finds no GPU"),
         ({"output": "bench.txt"}, "with .json"),
         ({"output": "file/bench.json"}, "Cannot write"),
@@ -64,7 +68,7 @@ def test_bad_input_runs_nothing(tmp_path, monkeypatch, arguments, message):
 
 @pytest.mark.parametrize("earlier", [{}, {"bench.json": "kept"}])
 def test_stopping_before_the_first_trial_ends_changes_no_file(tmp_path, monkeypatch, earlier):
-    def trial(*_):
+    def trial(*_, **__):
         raise KeyboardInterrupt
 
     monkeypatch.setattr(suite, "run_trial", trial)
@@ -77,11 +81,18 @@ def test_stopping_before_the_first_trial_ends_changes_no_file(tmp_path, monkeypa
 
 def test_a_trial_that_stops_gives_its_cause_in_one_line():
     with pytest.raises(sweep.InputError, match=r"8 × 8 cells in float64 stopped: JAX finds no GPU"):
-        run_trial(8, "float64", "gpu", {"JAX_PLATFORMS": "cpu"})
+        run_trial(8, "float64", "gpu", "auto", {"JAX_PLATFORMS": "cpu"})
 
 
 def test_a_report_from_gpus_names_them_and_their_memory():
-    run = {"precision": "float32", "side": 2, "seconds": 1, "cells_per_second": 4, "wrong": 0}
+    run = {
+        "compiler": "llvm",
+        "precision": "float32",
+        "side": 2,
+        "seconds": 1,
+        "cells_per_second": 4,
+        "wrong": 0,
+    }
     run |= {"undecided": 0, "peak_memory_bytes": 1e6, "peak_device_memory_bytes": 7e6}
     hardware = {"processor": "P", "cores": 1, "platform": "gpu", "devices": ["G", "G"]}
     report = {"hardware": hardware, "versions": {"jax": "0"}, "compile_seconds": {}, "runs": [run]}
@@ -90,7 +101,7 @@ def test_a_report_from_gpus_names_them_and_their_memory():
 
 
 def test_a_trial_that_had_to_compile_is_run_again(monkeypatch):
-    def trial(side, precision, device, variables):
+    def trial(side, precision, device, compiler, variables):
         kernel = Path(variables["SWEEP_CACHE_DIR"], f"for-{side}")
         compiled = not kernel.exists()
         kernel.touch()

@@ -1,13 +1,6 @@
 import pytest
 
-import sweep
 from sweep.engine.engine import Engine
-from tests.execute.sweeps import AXES, MODEL
-
-
-@pytest.fixture(scope="session")
-def uninterrupted():
-    return sweep.run(MODEL, AXES, threads=1)
 
 
 @pytest.fixture

@@ -13,7 +13,7 @@ def test_default_chunks_are_many_and_neither_huge_nor_wastefully_small(shape):
     size = default_chunk_size(math.prod(shape), threads=2)
     chunks = chunk_shape(shape, size)
     assert size / 2 <= math.prod(chunks) <= MAX_CELLS
-    assert len(list(tile(shape, chunks))) >= 16
+    assert len(list(tile(shape, chunks))) >= (16 if math.prod(shape) > 10**4 else 4)
 
 
 def test_cells_of_many_runs_make_smaller_chunks():

@@ -137,7 +137,7 @@ class Chart(NamedTuple):
         h: Number,
         error_ratio: ErrorRatio,
     ) -> tuple[Trial, Vector, Vector]:
-        """A step of the position and its tangents, what is then shown, and the mean of x / scale."""
+        """A step of the position and tangents, what is then shown, and the mean of x / scale."""
         trial = attempt_step(self.stiff, self.field(t, flags), t, columns, slopes, h, error_ratio)
         y0, y1 = columns[:, 0], trial.y[:, 0]
         # The mean is exact for exponential growth, however long the step.

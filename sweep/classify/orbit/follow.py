@@ -239,8 +239,8 @@ def step(course: Course, trace: Trace, active: Flag) -> Trace:
 def _arrival(
     course: Course, trace: Trace, h: Number, ends: tuple[Vector, ...], slope: Vector
 ) -> _Arrival:
-    section, end = course.section, ends[2]
-    near, fraction = section.crossing(*ends, reach=trace.reach)
+    section, (y0, rise0, end, rise1) = course.section, ends
+    near, fraction = section.crossing(y0, rise0, end, rise1, trace.reach)
     late, margin = section.time_past(end, slope), LANDED * jnp.sqrt(course.rtol)
     landed = (jnp.abs(late) <= margin * trace.h) | (fraction > 1 - margin)
     landing = fraction * h + margin / 2 * h

@@ -11,7 +11,14 @@ import numpy as np
 
 from sweep.compiler.backends import Recipe
 from sweep.compiler.entry import ENTRY
-from sweep.compiler.targets import Binary, Target, binary_for, is_built, llvm_binding
+from sweep.compiler.targets import (
+    Binary,
+    Target,
+    binary_for,
+    is_built,
+    llvm_binding,
+    llvm_may_refuse,
+)
 
 ALIGNMENT = 64  # bytes, of the widest vector
 SECONDS_PER_BYTE = 3e-6  # of a draft's code: about half of what optimising it takes
@@ -95,6 +102,7 @@ class Loaded:
         return status
 
 
+@llvm_may_refuse()
 def link(image: bytes) -> Any:
     llvm = llvm_binding()
     # JITLink keeps the code beside its constants, as the small code model needs.

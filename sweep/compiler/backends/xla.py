@@ -3,6 +3,7 @@
 import math
 import os
 import pickle
+import threading
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
@@ -18,12 +19,23 @@ from sweep.compiler.cache import cached
 from sweep.compiler.graph import Kernel, Signature, Type
 from sweep.compiler.targets import processor
 from sweep.compiler.tracing import as_arrays, standard_settings, types_of
+from sweep.environment import restoring
 
 # On a CPU a block should stay in the L1 cache. JAX 0.10 dispatches each operation of a loop
 # separately, which takes wider blocks to pay for. A GPU needs a lane for each of its threads.
 CPU_LANES = 32 if jax.__version_info__ >= (0, 11) else 128
 GPU_LANES = 65536
 CPU_OPTIONS = {"xla_cpu_prefer_vector_width": 512}
+PREALLOCATE = "XLA_PYTHON_CLIENT_PREALLOCATE"
+
+_starting = threading.Lock()
+
+
+def jax_devices(platform: str) -> list[Any]:
+    """If this starts JAX, it does not take three quarters of each GPU, unless the user says so."""
+    with _starting, restoring([PREALLOCATE]):
+        os.environ.setdefault(PREALLOCATE, "false")
+        return jax.devices(platform)
 
 
 @dataclass(frozen=True)
@@ -33,12 +45,13 @@ class Xla:
 
     @staticmethod
     def on(platform: str, index: int) -> "Xla":
-        return Xla(jax.devices(platform)[index], CPU_LANES if platform == "cpu" else GPU_LANES)
+        return Xla(jax_devices(platform)[index], CPU_LANES if platform == "cpu" else GPU_LANES)
 
     def build(self, recipe: Recipe, capacity: int) -> "Executable":
         device = self.device
         hardware = device.platform, device.device_kind, device.id, device.client.platform_version
-        name = recipe.name, capacity, self.lanes, hardware, processor(), os.environ.get("XLA_FLAGS")
+        options = CPU_OPTIONS, os.environ.get("XLA_FLAGS")
+        name = repr((recipe.name, capacity, self.lanes, hardware, processor(), options))
 
         def load(entry: bytes) -> Executable:
             signature, (image, inputs, outputs) = pickle.loads(entry)
@@ -47,7 +60,7 @@ class Xla:
             )
             return Executable(signature, code, capacity, min(self.lanes, capacity))
 
-        return cached(name, lambda: self._compile(recipe.kernel(), capacity), _serialised, load)
+        return cached(name, lambda: self.compile(recipe.kernel(), capacity), _serialised, load)
 
     def zeros(self, capacity: int, fields: int) -> Array:
         return self._put(np.zeros((capacity, fields)))
@@ -65,7 +78,7 @@ class Xla:
         with standard_settings():
             return jax.device_put(rows, self.device, may_alias=False)
 
-    def _compile(self, kernel: Kernel, capacity: int) -> "Executable":
+    def compile(self, kernel: Kernel, capacity: int) -> "Executable":
         lanes, sharding = min(self.lanes, capacity), self._put(np.zeros(())).sharding
         with standard_settings():
             signature, function, arguments = over_tables(kernel, capacity, lanes, sharding)
