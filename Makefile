@@ -2,7 +2,7 @@
 VENV ?= .venv
 TESTS ?= tests
 
-.PHONY: demo papers test lint clean
+.PHONY: demo papers test lint check-gpu clean
 
 demo: $(VENV)/.installed
 	$(VENV)/bin/sweep run experiments/headline.toml -o out/headline.zarr --overwrite
@@ -17,6 +17,10 @@ lint: $(VENV)/.installed-lint
 	$(VENV)/bin/ruff check .
 	$(VENV)/bin/ruff format --check .
 	$(VENV)/bin/mypy
+
+# Builds every kernel for CUDA. It needs no GPU.
+check-gpu: $(VENV)/.installed-check-gpu
+	$(VENV)/bin/python -m benchmarks.gpu_kernels
 
 clean:
 	rm -rf $(VENV) out

@@ -47,7 +47,7 @@ def _same(code: Code, type: Type, *operands: Tensor, **_: Any) -> Sequence[Tenso
 
 @rule("iota")
 def _iota(code: Code, type: Type, *, dimension: int, **_: Any) -> Tensor:
-    return Tensor(type, lambda index: as_number(code, index[dimension], type.dtype))
+    return Tensor(type, lambda index: as_number(code, index[dimension], type.dtype), fixed=True)
 
 
 def as_number(code: Code, position: Position, dtype: str) -> Node:

@@ -58,7 +58,6 @@ class _Lowering:
 
     def run(self, graph: Graph, arguments: Sequence[Tensor]) -> list[Tensor]:
         known, fused = dict(enumerate(arguments)), _read_once(graph)
-        fixed = _made_of_constants(graph)
 
         def read(operand: Operand) -> Tensor:
             if isinstance(operand, int):
@@ -69,7 +68,7 @@ class _Lowering:
         for step in graph.steps:
             results = self._step(step, list(map(read, step.operands)))
             for variable, result in zip(step.results, results, strict=True):
-                if result.work and variable in fixed and result.size <= MOST_FOLDED:
+                if result.work and result.fixed and result.size <= MOST_FOLDED:
                     result = _folded(self.code, result)
                 elif result.work and (variable not in fused or is_small(result.type)):
                     result = computed(self.code, result)
@@ -215,8 +214,9 @@ class _State:
 
 def _elementwise(rule: Callable, type: Type, operands: list[Tensor], extra: list[Any]) -> Tensor:
     readers = [x.at if x.shape == type.shape else _broadcasting(x) for x in operands]
+    fixed = all(x.fixed for x in operands)
     work = max(math.prod(type.shape), *(x.work for x in operands))
-    return Tensor(type, lambda index: rule(*[read(index) for read in readers], *extra), work)
+    return Tensor(type, lambda index: rule(*[read(index) for read in readers], *extra), work, fixed)
 
 
 def _broadcasting(x: Tensor) -> Callable[[Index], Node]:
@@ -253,17 +253,9 @@ def _read_once(graph: Graph) -> set[int]:
     return {variable for variable, count in reads.items() if count == 1}
 
 
-def _made_of_constants(graph: Graph) -> set[int]:
-    fixed: set[int] = set()
-    for step in graph.steps:
-        if all(operand in fixed for operand in step.operands if isinstance(operand, int)):
-            fixed.update(step.results)
-    return fixed
-
-
 def _folded(code: Code, tensor: Tensor) -> Tensor:
     values = tensor.values()
-    if any(value.op != "constant" for value in values):
+    if any(value.op != "constant" for value in values):  # Not every instruction is folded.
         return written_out(code, tensor.type, values)
     numbers = np.array([value.detail for value in values], tensor.type.dtype)
     return constant(code, numbers.reshape(tensor.shape))

@@ -26,6 +26,7 @@ class Tensor(NamedTuple):
     type: Type
     at: Callable[[Index], Node]
     work: int = 0  # the terms computed in reading every element; none if they are only looked up
+    fixed: bool = False  # it is made of constants alone
     whole: bool = False  # it is all of one buffer, in order
 
     @property
@@ -43,7 +44,9 @@ class Tensor(NamedTuple):
         self, shape: tuple[int, ...], source: Callable[[Index], Sequence[Position]]
     ) -> "Tensor":
         at = self.at
-        return Tensor(Type(shape, self.type.dtype), lambda i: at(tuple(source(i))), self.work)
+        return Tensor(
+            Type(shape, self.type.dtype), lambda i: at(tuple(source(i))), self.work, self.fixed
+        )
 
 
 def indices(shape: Sequence[int]) -> "itertools.product[tuple[int, ...]]":
@@ -95,7 +98,7 @@ def constant(code: Code, array: np.ndarray) -> Tensor:
     type, numbers = Type(array.shape, array.dtype.name), array.ravel()
     if array.size == 1:
         value = code.constant(numbers.item(), type.dtype)
-        return Tensor(type, lambda _: value)
+        return Tensor(type, lambda _: value, fixed=True)
 
     def at(index: Index) -> Node:
         position = flat(index, type.shape)
@@ -103,7 +106,7 @@ def constant(code: Code, array: np.ndarray) -> Tensor:
             return code.constant(numbers.item(position), type.dtype)
         return code.value("lookup", type.dtype, (position,), numbers.tobytes())
 
-    return Tensor(type, at)
+    return Tensor(type, at, fixed=True)
 
 
 class Buffer:

@@ -64,7 +64,6 @@ EXACT = {
         *(whole(x).astype(kind) for kind in ("float32", "int32", "bool")),
         whole(x, jnp.int32).astype("int64"),
     ],
-    "sums of tangents": lambda x, y: jax.jvp(lambda x: x + x, (x,), (y,)),
 }
 ELEMENTARY = "exp", "expm1", "log", "log1p", "logistic", "sinh", "cosh", "tanh", "rsqrt"
 ROUNDED = {name: each(name) for name in (*ELEMENTARY, "sin", "cos", "tan", "asin", "acos", "atan")}
@@ -72,6 +71,7 @@ ROUNDED |= {
     "two operands": both("pow", "atan2"),
     "whole powers": lambda x, y: [lax.integer_pow(x, n) for n in (-3, -1, 0, 1, 2, 5)],
     "slope of asin": lambda x, y: jax.jvp(lax.asin, (x,), (jnp.ones_like(y),))[1],
+    "sums of tangents": lambda x, y: jax.jvp(lambda x: x * x, (x,), (y,)),
     "constant divisor": lambda x, y: x / 3,
 }
 

@@ -104,7 +104,7 @@ def test_an_edit_to_the_equations_traces_only_them(tmp_path, monkeypatch):
 
     monkeypatch.setenv("SWEEP_CACHE_DIR", str(tmp_path))
     assert logistic("x*(K - x)*1.0") == pytest.approx(3)
-    monkeypatch.setattr(recipes, "_outline", None)
+    monkeypatch.setattr(recipes, "_outline", lambda *_: pytest.fail("traced again"))
     assert logistic("x*(2*K - x)*1.0") == pytest.approx(6)
 
 

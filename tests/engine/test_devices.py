@@ -79,7 +79,7 @@ def test_every_device_is_used(uninterrupted, tmp_path):
 
 def test_a_script_that_hands_a_function_to_workers_starts_no_back_end_and_sets_nothing(tmp_path):
     (script := tmp_path / "script.py").write_text("""
-import os, sweep, jax.numpy as jnp
+import os, distributed, sweep, jax.numpy as jnp
 from jax._src.xla_bridge import backends_are_initialized
 from sweep.engine import devices
 
@@ -89,7 +89,7 @@ assert not backends_are_initialized()  # A worker runs this before it is given i
 if __name__ == "__main__":
     before = dict(os.environ)
     print(float(sweep.run(model, workers=1)["mean"][0]), backends_are_initialized())
-    assert dict(os.environ) == before
+    assert not before.items() ^ os.environ.items(), before.items() ^ os.environ.items()
 """)
     variables = {k: v for k, v in os.environ.items() if "THREADS" not in k and "HASHSEED" not in k}
     mean, started = subprocess.check_output([sys.executable, script], env=variables).split()

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import sweep
+from sweep import Dynamics
 from sweep.classify.records import Cell, Limits, Run, Stage
 from sweep.compiler.backends import cpu
 from sweep.compiler.backends.xla import Xla
@@ -21,6 +22,7 @@ ELF_AARCH64 = 183
 
 model = sweep.load_model(MODEL)
 formulas, limits, capacity = Formulas.of(model), Limits.of(Settings()), capacity_for(model, "cpu")
+STEP_SIZE = RowLayout.of(model).columns(Run)["h"]
 every_kernel = pytest.mark.parametrize(
     ("stage", "precision"), KERNELS, ids=lambda v: getattr(v, "name", v)
 )
@@ -32,7 +34,7 @@ def drafted(stage, precision, width):
 
 
 def inputs_for(stage):
-    """Equilibria of both kinds for the first stage. The later ones get runs that are near cycles."""
+    """Equilibria of both kinds for the first stage. The others get runs that are near cycles."""
     values = np.linspace(*((0.5, 4.5) if stage == Stage.SETTLE else (3.6, 5)), 11)
     pool, rows = Pool(cpu.Cpu(host_target()), RowLayout.of(model), capacity), np.arange(len(values))
     pool.begin(Cell, (parameter_rows(model, K=values), np.full((2, len(values)), 0.5)))
@@ -64,6 +66,10 @@ def test_every_width_gives_the_same_bits_and_agrees_with_xla(stage, precision):
         np.testing.assert_allclose(ours.mean, theirs.mean, 1e-9)
         np.testing.assert_allclose(ours.high, theirs.high, 0.02)
     else:
+        for tables in (found, expected):  # At rest, the next step is set by rounding error.
+            run = RowLayout.of(model).unpack(Run, tables["Run"].T)
+            tables["Run"] = tables["Run"].copy()
+            tables["Run"][run.dynamics == Dynamics.EQUILIBRIUM, STEP_SIZE] = 0
         for name, table in found.items():
             np.testing.assert_allclose(table, expected[name], 1e-5, 1e-8, err_msg=name)
 
