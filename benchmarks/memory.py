@@ -21,10 +21,12 @@ from sweep.display.tables import markdown
 BYTES_PER_UNIT = 1 if sys.platform == "darwin" else 1024  # of ru_maxrss
 
 
-def measure(command: Sequence[str]) -> tuple[float, float]:
+def measure(
+    command: Sequence[str], python: str = sys.executable, variables: dict[str, str] | None = None
+) -> tuple[float, float]:
     """The seconds and peak megabytes of a command."""
     started = time.perf_counter()
-    with subprocess.Popen([sys.executable, *command], stdout=subprocess.DEVNULL) as process:
+    with subprocess.Popen([python, *command], stdout=subprocess.DEVNULL, env=variables) as process:
         _, status, usage = os.wait4(process.pid, 0)
     if status:
         sys.exit(f"Failed: {command}")

@@ -34,12 +34,12 @@ def recipe_for(formulas: Formulas, stage: Stage, precision: str) -> Recipe:
 
 
 def untraced(formulas: Formulas, precision: str) -> list[Piece]:
-    """What the stages' kernels are made from, if it is not on disk."""
+    """What the stages' kernels are made from, if these formulas are new and it is not on disk."""
+    if is_cached(_holes_piece(formulas, "float64")[0]):
+        return []
     wanted = (_pieces(formulas, *_parts(formulas, stage, precision)) for stage in LIKELY)
     pieces = {name: build for pieces in wanted for name, build in pieces}
-    missing = [(name, build) for name, build in pieces.items() if not is_cached(name)]
-    # A run that has been made before needs none of them.
-    return missing if missing and not is_cached(next(iter(pieces))) else []
+    return [(name, build) for name, build in pieces.items() if not is_cached(name)]
 
 
 def recipe_of(formulas: Formulas, name: Hashable, kernel: Maker, dtypes: tuple[str, ...]) -> Recipe:
@@ -72,8 +72,12 @@ def _parts(formulas: Formulas, stage: Stage, precision: str) -> tuple[Hashable, 
 
 def _pieces(formulas: Formulas, name: Hashable, kernel: Maker, dtypes: tuple) -> list[Piece]:
     structure = structure_of(formulas.model)
-    holes = [(("holes", formulas.key, dtype), partial(_holes, formulas, dtype)) for dtype in dtypes]
+    holes = (_holes_piece(formulas, dtype) for dtype in dtypes)
     return [*holes, (("outline", name, structure), partial(_outline, kernel, structure))]
+
+
+def _holes_piece(formulas: Formulas, dtype: str) -> Piece:
+    return ("holes", formulas.key, dtype), partial(_holes, formulas, dtype)
 
 
 def _kernel(stage: Stage, single: bool, system: "System") -> Kernel:

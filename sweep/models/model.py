@@ -16,7 +16,13 @@ from sweep.models.checks import as_number, as_table, as_text, require_known
 from sweep.models.equations import TextRates
 from sweep.models.evaluate import Evaluator
 from sweep.models.formulas import Scope, as_expression
-from sweep.models.names import INITIAL_PREFIX, check_names, check_states, states_in_role
+from sweep.models.names import (
+    INITIAL_PREFIX,
+    check_names,
+    check_source,
+    check_states,
+    states_in_role,
+)
 from sweep.models.parser import parse
 from sweep.models.syntax import Node
 from sweep.models.writing import as_latex
@@ -70,10 +76,12 @@ class Model:
             table = as_table(getattr(self, name), f"The model's {name}")
             converted = {key: convert(value, f"{label} {key}") for key, value in table.items()}
             store(name, MappingProxyType(converted))
-        check_states(self)
-        check_names(self)
-        store("predators", states_in_role(self, self.predators, "predators"))
-        store("abiotic", states_in_role(self, self.abiotic, "abiotic"))
+        named = self.states if self.function is not None else tuple(self.equations)
+        check_source(self.function, bool(self.equations or self.definitions), named)
+        check_states(self.states, self.initial)
+        check_names(self.states, self.parameters, self.definitions, self.derived, self.meanings)
+        store("predators", states_in_role(self.states, self.predators, "predators"))
+        store("abiotic", states_in_role(self.states, self.abiotic, "abiotic"))
         if both := [state for state in self.predators if state in self.abiotic]:
             raise InputError(f"{both[0]} is in both predators and abiotic. Remove it from one.")
         store("initial", MappingProxyType({state: self.initial[state] for state in self.states}))

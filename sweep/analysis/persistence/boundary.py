@@ -1,7 +1,7 @@
 """The invariant sets on the boundary: every equilibrium, and what runs within each face reach."""
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +23,7 @@ from sweep.engine.engine import Engine
 from sweep.engine.rows import pick
 from sweep.labels import Dynamics
 from sweep.models import Model
-from sweep.models.structure import MODELS_KEPT, structure_of
+from sweep.models.structure import structure_of
 from sweep.outcomes import Outcomes
 
 FACE_STARTS = 4  # beside one next to each equilibrium, which find what those miss inside a cycle
@@ -154,7 +154,6 @@ class Boundary:
         return holds
 
 
-@lru_cache(MODELS_KEPT)
 def _pooled_by_engine(model: Model) -> Bool[np.ndarray, "state state"]:
     pooled = np.eye(len(model.states), dtype=bool)
     for block in structure_of(model).blocks:

@@ -108,9 +108,7 @@ def link(image: bytes) -> Any:
     # JITLink keeps the code beside its constants, as the small code model needs.
     linker = llvm.create_lljit_compiler(use_jit_link=sys.platform != "win32")
     builder = llvm.JITLibraryBuilder().add_object_img(image).add_current_process()
-    library = builder.export_symbol(ENTRY).link(linker, "sweep")
-    library.linker = linker  # which must outlive it
-    return library
+    return builder.export_symbol(ENTRY).link(linker, "sweep")
 
 
 def _scratch(size: int) -> np.ndarray:
