@@ -237,3 +237,15 @@ def test_units_change_no_label_when_prey_are_linked(sigma1, density, time):
     scaled = cell("naji_specialist", start=np.array([4, 2, 1]) * density, **values)
     assert scaled.regime == plain.regime
     np.testing.assert_allclose(scaled.mean, plain.mean * density, rtol=1e-4)
+
+
+def test_a_cycle_on_which_prey_rests_at_zero_is_no_equilibrium():
+    """Most steps fall where the prey hits zero, and a shot from there can return at once."""
+    model = sweep.load_model("matia_herd")
+    values = {"r": 1.245345289, "s": 0.008820274638, "K": 195.9050363, "alpha0": 0.1167100622}
+    values |= {"theta": 0.02248932639, "beta0": 0.5370259411, "beta1": 0.02580488408}
+    values |= {"alpha": 0.2148579061, "beta2": 0.003369082669, "d": 0.01206749036}
+    nudged = {"r": values["r"] * (1 + 1e-9 * np.arange(128))}
+    result = sweep.run(model.with_values(values), nudged)
+    assert (result["regime"] == sweep.Regime.CYCLE).all()
+    assert float(result["period"].median()) == pytest.approx(32.846835, rel=1e-5)  # SciPy's LSODA

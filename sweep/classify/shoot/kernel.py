@@ -95,7 +95,7 @@ def shoot(
     course, trace = take_loop(chart, limits, run, shot)
     loop = once(read_loop(course, trace, shot))
     supposed_lost = shot.pinned & ~truth.pinned
-    findings = _weigh(system, limits, run, shot, trace, loop, supposed_lost)
+    findings = _weigh(chart, limits, run, shot, trace, loop, supposed_lost)
 
     run = run._replace(steps=run.steps + trace.steps)
     plain = run.stage == Stage.SHOOT_PLAIN
@@ -122,7 +122,7 @@ def shoot(
 
 
 def _weigh(
-    system: System,
+    chart: Chart,
     limits: Limits,
     run: Run,
     shot: Shot,
@@ -130,9 +130,11 @@ def _weigh(
     loop: Loop,
     supposed_lost: Mask,
 ) -> _Findings:
-    pinned, multiplier = shot.pinned, loop.log_multiplier
+    system, pinned, multiplier = chart.system, shot.pinned, loop.log_multiplier
     radius = loop_radius(system, shot.weight * (shot.y - shot.centre))
-    span = largest(jnp.where(pinned, 0, trace.high - trace.low))
+    # The jitter of a population that rests at zero is no part of a loop.
+    resting = chart.at_zero(trace.position._replace(y=trace.high))
+    span = largest(jnp.where(pinned | resting, 0, trace.high - trace.low))
     precision = _precision(system, limits, run, shot, trace, multiplier, radius, span)
     step = once(_newton_step(loop, precision.noise))
     vanishing = system.population & ~pinned & ~shot.grounded & (step < VANISHING)
@@ -163,7 +165,7 @@ def _weigh(
     closes |= system.switching & (run.shots == 0) & (gap_length < limits.rtol * radius)
     # What is left of a transient must not be all that a forced run's loop consists of.
     own_loop = largest(jnp.abs(loop.gap)) < OWN_LOOP * span
-    own_loop |= span < STILL
+    own_loop = jnp.where(span < STILL, system.forced, own_loop)
     found = (
         sound
         & own_loop
