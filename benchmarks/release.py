@@ -58,7 +58,7 @@ class Side(NamedTuple):
             return self._replace(cache=Path(empty)).command(experiment)[0]
 
     def warm(self, first: Path, timed: Path, rounds: int) -> float:
-        command = [self.python, "-P", "-c", TIMED_RUN, first, *[timed] * rounds]
+        command = [self.python, "-P", "-c", TIMED_RUN, str(first), *[str(timed)] * rounds]
         return median(
             map(float, subprocess.check_output(command, env=self.variables()).split()[1:])
         )
@@ -130,7 +130,7 @@ def validation(old: Side, new: Side, folder: Path) -> Iterator[dict[str, str]]:
         path = written(
             folder, "sets.toml", f'model = "{name}"\n[sweep]\nset = {{ table = "sets.csv" }}'
         )
-        yield row(f"`{name}`", *(side.warm(path, path, 3) for side in (old, new)))
+        yield row(f"`{name}`", old.warm(path, path, 3), new.warm(path, path, 3))
 
 
 def memory(old: Side, new: Side, folder: Path) -> Iterator[dict[str, str]]:

@@ -9,6 +9,7 @@ import numpy as np
 from sweep.compiler import exponentials, trigonometry
 from sweep.compiler.code import COMPARISONS, Node
 from sweep.compiler.graph import Unsupported
+from sweep.compiler.polynomials import fma
 
 
 def _instruction(op: str) -> Callable[..., Node]:
@@ -60,6 +61,25 @@ def _divide(x: Node, divisor: Node) -> Node:
     return x / divisor
 
 
+def _remainder(x: Node, divisor: Node) -> Node:
+    """Exact: each turn takes off a multiple whose count fits a double."""
+    if not _is_float(x):
+        raise Unsupported("the remainder of integers")
+    size, unit = abs(x).convert("float64"), abs(divisor).convert("float64")
+    defined, bits = (size < math.inf) & (unit > 0), unit.reinterpret("int64")
+
+    def turn(carried: list[Node], leave_unless: Callable) -> list[Node]:
+        (left,) = carried
+        leave_unless(too_large := defined & (left >= unit), carried)
+        doublings = (left.reinterpret("int64") >> 52) - (bits >> 52) - 50
+        step = (bits + ((doublings > 0).choose(doublings, 0) << 52)).reinterpret("float64")
+        rest = fma(-x.code.apply("floor", left / step), step, left)
+        return [too_large.choose((rest < 0).choose(rest + step, rest), left)]
+
+    (left,) = x.code.loop([size], turn)
+    return exponentials.copysign(defined.choose(left, math.nan).convert(x.type), x)
+
+
 def _integer_power(x: Node, y: int) -> Node:
     if y <= 1:
         return x if y == 1 else x.like(1) if y == 0 else _divide(x.like(1), _integer_power(x, -y))
@@ -101,6 +121,7 @@ ELEMENTWISE: dict[str, Callable[..., Node]] = {
     **{op: _instruction(op) for op in ("sqrt", "floor", "ceil", *COMPARISONS)},
     "add_any": _instruction("add"),
     "div": _divide,
+    "rem": _remainder,
     "not": lambda x: ~x,
     "abs": lambda x: abs(x) if _is_float(x) else maximum(x, -x),
     "sign": lambda x: (x > 0).choose(x.like(1), (x < 0).choose(-1, x)),

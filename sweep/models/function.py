@@ -98,7 +98,8 @@ class FunctionRates:
     @cached_property
     def fingerprint(self) -> str:
         """Stores hold this. Asking JAX for a device to lower it for would start every GPU."""
-        with standard_settings(), jax.default_device(make_cpu_client().devices()[0]):
+        client: Any = make_cpu_client()
+        with standard_settings(), jax.default_device(client.devices()[0]):
             return _digest(self._traced.lower().as_text(), self._traced.jaxpr)
 
     def _for_one_cell(self, t: Array, *values: Array) -> tuple[Array, ...]:

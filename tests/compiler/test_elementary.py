@@ -69,6 +69,16 @@ def test_two_arguments(name):
     assert_close(name, getattr(np, name), *np.concatenate(pairs, axis=1))
 
 
+def test_a_remainder_is_exact():
+    random = np.random.default_rng(0)
+    x, divisor = spread(random, 2000), random.permutation(spread(random, 2000))
+    divisor[abs(divisor) < TINY] = 0
+    with np.errstate(invalid="ignore"):
+        np.testing.assert_array_equal(
+            fused(lax.rem, x, divisor)(x, divisor)[0], np.fmod(x, divisor)
+        )
+
+
 def test_a_call_flushes_subnormals_and_leaves_the_thread_as_it_was(monkeypatch):
     monkeypatch.undo()
     x = np.array([1e-160])

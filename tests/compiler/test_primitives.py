@@ -39,7 +39,7 @@ def bits(x, y):
 COMPARISONS = "lt", "le", "gt", "ge", "eq", "ne"
 LOGIC = "bitwise_and", "bitwise_or", "bitwise_xor", "max", "min"
 EXACT = {
-    "arithmetic": both("add", "sub", "mul", "div", "max", "min", *COMPARISONS),
+    "arithmetic": both("add", "sub", "mul", "div", "rem", "max", "min", *COMPARISONS),
     "one operand": each("neg", "abs", "sign", "floor", "ceil", "is_finite", "square", "sqrt"),
     "constants": lambda x, y: [
         jnp.maximum(x, 1),
@@ -211,7 +211,7 @@ def test_code_does_not_grow_with_a_matrix():
         (partial(jnp.sort, axis=0), "primitive sort"),
         (lambda x: (x + 0j).real, "complex"),
         (lanewise(lambda x: x[whole(x[0])]), "index that depends on the state"),
-        (lambda x: whole(x) // 2, "integers|rem"),
+        (lambda x: whole(x) // 2, "integers"),
         (lambda x: whole(x) << whole(x), "shift"),
     ],
 )
