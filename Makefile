@@ -11,6 +11,7 @@ papers: $(VENV)/.installed
 	$(VENV)/bin/python -m papers
 
 test: $(VENV)/.installed-test
+	$(VENV)/bin/python -m compileall -q sweep # once, and not in each process that a test starts
 	$(VENV)/bin/python -m pytest -n auto --dist loadfile $(TESTS)
 
 lint: $(VENV)/.installed-lint

@@ -2,8 +2,7 @@
 
     python -m benchmarks.memory [--sides 1000,3163]
 
-Each command is a process of its own, with its kernels already on disk. The time per cell leaves
-out imports: it is measured as `sweep bench` does, in one more process.
+Each command is a process of its own, with its kernels already on disk.
 """
 
 import argparse
@@ -15,9 +14,9 @@ import time
 from collections.abc import Sequence
 
 from benchmarks.commands import sweep_command
-from sweep.bench.trial import run_trial
 from sweep.display.tables import markdown
 
+WARMING_SIDE = 512  # enough work for the kernels to be optimised
 BYTES_PER_UNIT = 1 if sys.platform == "darwin" else 1024  # of ru_maxrss
 
 
@@ -39,15 +38,15 @@ def main() -> None:
     sides = [int(side) for side in parser.parse_args().sides.split(",")]
     rows = []
     with tempfile.TemporaryDirectory() as folder:
+        measure([*sweep_command(WARMING_SIDE, f"{folder}/first.zarr"), "--no-plot"])
         for side in sides:
             store = f"{folder}/{side}.zarr"
-            speed = run_trial(side, "float64", "auto", "auto", {})["cells_per_second"]
             whole, megabytes = measure([*sweep_command(side, store), "--no-plot"])
             files = (f"{root}/{name}" for root, _, names in os.walk(store) for name in names)
             row = {
                 "Cells": f"{side**2:,}",
                 "Whole command (s)": f"{whole:.1f}",
-                "µs a cell": f"{1e6 / speed:.2f}",
+                "µs a cell": f"{1e6 * whole / side**2:.1f}",
                 "Peak memory (MB)": f"{megabytes:,.0f}",
                 "Store (MB)": f"{sum(map(os.path.getsize, files)) / 1e6:,.0f}",
             }

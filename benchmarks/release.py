@@ -3,8 +3,8 @@
     python -m benchmarks.release [cold] [warm] [validation] [memory] [--release 1c1de1b]
 
 `cold` times whole commands with empty caches. `warm` times `sweep.run` into a store, with the
-kernels on disk, as does `validation` on the sets of `benchmarks.validate`. Both sides use this
-Python and its libraries, and `--also` adds this checkout's `cold` times under another.
+kernels on disk; `validation` does so in memory, on the sets of `benchmarks.validate`. Both sides
+use this Python and its libraries, and `--also` adds this checkout's `cold` times under another.
 """
 
 import argparse
@@ -32,10 +32,10 @@ SETS = 200
 # Only the public API, which both sides have. The first run compiles, and does not count.
 TIMED_RUN = """
 import sys, tempfile, time, sweep
-for experiment in sys.argv[1:]:
+for experiment in sys.argv[2:]:
     with tempfile.TemporaryDirectory() as store:
         started = time.perf_counter()
-        sweep.run(experiment, store=store)
+        sweep.run(experiment, store=store if sys.argv[1] == "store" else None)
         print(time.perf_counter() - started)
 """
 
@@ -57,8 +57,8 @@ class Side(NamedTuple):
         with tempfile.TemporaryDirectory() as empty:
             return self._replace(cache=Path(empty)).command(experiment)[0]
 
-    def warm(self, first: Path, timed: Path, rounds: int) -> float:
-        command = [self.python, "-P", "-c", TIMED_RUN, str(first), *[str(timed)] * rounds]
+    def warm(self, first: Path, timed: Path, rounds: int, where: str = "store") -> float:
+        command = [self.python, "-P", "-c", TIMED_RUN, where, str(first), *[str(timed)] * rounds]
         return median(
             map(float, subprocess.check_output(command, env=self.variables()).split()[1:])
         )
@@ -130,7 +130,7 @@ def validation(old: Side, new: Side, folder: Path) -> Iterator[dict[str, str]]:
         path = written(
             folder, "sets.toml", f'model = "{name}"\n[sweep]\nset = {{ table = "sets.csv" }}'
         )
-        yield row(f"`{name}`", old.warm(path, path, 3), new.warm(path, path, 3))
+        yield row(f"`{name}`", old.warm(path, path, 5, "memory"), new.warm(path, path, 5, "memory"))
 
 
 def memory(old: Side, new: Side, folder: Path) -> Iterator[dict[str, str]]:

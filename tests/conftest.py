@@ -1,3 +1,4 @@
+import gc
 import importlib
 import os
 import pkgutil
@@ -8,6 +9,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import sweep
+from sweep.cli.starting import OBJECTS_BETWEEN_COLLECTIONS
 from sweep.compiler.backends import xla
 from tests.execute.sweeps import AXES, MODEL
 
@@ -17,6 +19,9 @@ os.environ.setdefault("SWEEP_CACHE_DIR", str(Path(__file__).parent.parent / ".ke
 # Here XLA is mostly a second opinion on a few cells, and this halves its time to compile.
 xla.CPU_OPTIONS |= {"xla_backend_optimization_level": 0}
 
+# As in a command. Otherwise a fifth of the time goes on searching JAX's objects for garbage.
+gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
+
 # Python ignores Ctrl-C in a shell's background job, and so would the commands that tests start.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
@@ -24,6 +29,8 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 for module in pkgutil.walk_packages(sweep.__path__, "sweep."):
     if not module.name.endswith("__main__"):
         importlib.import_module(module.name)
+
+gc.freeze()
 
 settings.register_profile(
     "seeded",
