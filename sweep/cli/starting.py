@@ -27,15 +27,19 @@ def collecting_seldom() -> Iterator[None]:
 
 @contextlib.contextmanager
 def tracing_ahead(experiment: "Experiment", fused_here: bool, plots: bool) -> Iterator[None]:
+    from sweep.classify.records import Stage
     from sweep.engine.ahead import building_ahead
     from sweep.engine.cores import available_cores
-    from sweep.engine.recipes import untraced
+    from sweep.engine.recipes import LIKELY, is_new, untraced
     from sweep.models.structure import Formulas
 
-    # With JAX here already, as it is for a Python function, most of the gain is gone.
-    worthwhile = fused_here and "jax" not in sys.modules and available_cores() > 1
-    pieces = worthwhile and untraced(Formulas.of(experiment.model), experiment.settings.precision)
-    with building_ahead(pieces) if pieces else contextlib.nullcontext():
-        if pieces and plots:  # There is time to spare.
-            import_module("sweep.plot.maps")
+    with contextlib.ExitStack() as stack:
+        # With JAX here already, as it is for a Python function, most of the gain is gone.
+        worthwhile = fused_here and "jax" not in sys.modules and available_cores() > 1
+        if worthwhile and is_new(formulas := Formulas.of(experiment.model)):
+            precision, others = experiment.settings.precision, {*Stage} - {*LIKELY, Stage.DONE}
+            pieces = (untraced(formulas, precision, stages) for stages in (LIKELY, others))
+            stack.enter_context(building_ahead(*pieces))
+            if plots:  # There is time to spare.
+                import_module("sweep.plot.maps")
         yield

@@ -15,6 +15,7 @@ from sweep.compiler.code import INDEX, Code, Node
 from sweep.compiler.elementwise import maximum, minimum
 from sweep.compiler.graph import Type, Unsupported
 from sweep.compiler.tensors import (
+    LONGEST_WRITTEN_OUT,
     MOST_WRITTEN_OUT,
     Index,
     Position,
@@ -22,6 +23,7 @@ from sweep.compiler.tensors import (
     assembled,
     flat,
     indices,
+    is_small,
     written_out,
 )
 
@@ -232,11 +234,12 @@ def _merged(axes: Sequence[int], along: Index, across: Index) -> Index:
     return tuple(known[k] if k in known else next(others) for k in range(len(along) + len(across)))
 
 
-def _fold(code: Code, combine: Callable, terms: Tensor) -> Node:
+def _fold(code: Code, combine: Callable, terms: Tensor, results: Type) -> Node:
     """Always from the first term to the last, so that loops round as written-out code does."""
     if not terms.size:
         raise Unsupported("an empty array")
-    if terms.size <= MOST_WRITTEN_OUT:
+    # A sum inside a loop is worth writing out at greater length, as it is the hot part.
+    if terms.size <= (LONGEST_WRITTEN_OUT if is_small(results) else MOST_WRITTEN_OUT):
         return reduce(combine, terms.values())
     at = reshaped(terms, (terms.size,)).at
     return code.repeat(terms.size - 1, lambda k, sofar: [combine(sofar, at((k + 1,)))], [at((0,))])[
@@ -248,7 +251,7 @@ def _reduce(combine: Callable, code: Code, type: Type, x: Tensor, axes: tuple, *
     shape = tuple(x.shape[k] for k in axes)
 
     def at(index: Index) -> Node:
-        return _fold(code, combine, x.view(shape, lambda along: _merged(axes, along, index)))
+        return _fold(code, combine, x.view(shape, lambda along: _merged(axes, along, index)), type)
 
     return Tensor(type, at, x.size)
 
@@ -299,6 +302,6 @@ def _dot(
             second = right.at(_merged((*right_summed, *right_batch), along, index[lefts:]))
             return first.convert(type.dtype) * second.convert(type.dtype)
 
-        return _fold(code, operator.add, Tensor(summed, term))
+        return _fold(code, operator.add, Tensor(summed, term), type)
 
     return Tensor(type, at, math.prod(type.shape) * math.prod(summed.shape))

@@ -70,7 +70,9 @@ class _Lowering:
             for variable, result in zip(step.results, results, strict=True):
                 if result.work and result.fixed and result.size <= MOST_FOLDED:
                     result = _folded(self.code, result)
-                elif result.work and (variable not in fused or is_small(result.type)):
+                elif result.work and (
+                    variable not in fused or is_small(result.type) or result.work > result.size
+                ):
                     result = computed(self.code, result)
                 known[variable] = result
         return list(map(read, graph.outputs))

@@ -3,6 +3,7 @@
 import contextlib
 import platform
 import threading
+import time
 from collections.abc import Iterator
 from functools import cache
 from types import ModuleType
@@ -32,6 +33,7 @@ class Binary(NamedTuple):
     signature: Signature
     image: bytes  # an object file, or PTX; `entry` says how it is called
     scratch_bytes: int
+    seconds: float = 0  # that it took to build
 
 
 @cache
@@ -68,8 +70,10 @@ def is_built(recipe: Recipe, target: Target) -> bool:
 
 
 def build(traced: Traced, target: Target) -> Binary:
+    started = time.thread_time()
     text, slots = module_text(traced, target)
-    return Binary(traced.signature, _machine_code(text, target), 8 * target.width * slots)
+    image = _machine_code(text, target)
+    return Binary(traced.signature, image, 8 * target.width * slots, time.thread_time() - started)
 
 
 def module_text(traced: Traced, target: Target) -> tuple[str, int]:

@@ -2,7 +2,7 @@
 
 import itertools
 from collections import ChainMap
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterable
 from functools import cache, partial
 from typing import TYPE_CHECKING
 
@@ -18,11 +18,7 @@ if TYPE_CHECKING:
 
 Maker = Callable[["System"], Kernel]
 
-# The stages, in the order in which a sweep is likely to need them.
-LIKELY = (
-    *(Stage.SETTLE, Stage.SHOOT_PLAIN, Stage.SHOOT, Stage.SURVEY, Stage.SURVEY_PLAIN),
-    *(Stage.SURVEY_STIFF, Stage.SHOOT_STIFF),
-)
+LIKELY = Stage.SETTLE, Stage.SHOOT_PLAIN, Stage.SHOOT, Stage.SURVEY_PLAIN  # in order of need
 # A small model's plain step is one long chain, and a second vector fills the waits along it.
 MOST_STATES_INTERLEAVED = 4
 
@@ -33,13 +29,14 @@ def recipe_for(formulas: Formulas, stage: Stage, precision: str) -> Recipe:
     return recipe._replace(vectors=2 if stage == Stage.SETTLE and small else 1)
 
 
-def untraced(formulas: Formulas, precision: str) -> list[Piece]:
-    """What the stages' kernels are made from, if these formulas are new and it is not on disk."""
-    if is_cached(_holes_piece(formulas, "float64")[0]):
-        return []
-    wanted = (_pieces(formulas, *_parts(formulas, stage, precision)) for stage in LIKELY)
-    pieces = {name: build for pieces in wanted for name, build in pieces}
-    return [(name, build) for name, build in pieces.items() if not is_cached(name)]
+def is_new(formulas: Formulas) -> bool:
+    return not is_cached(_holes_piece(formulas, "float64")[0])
+
+
+def untraced(formulas: Formulas, precision: str, stages: Iterable[Stage]) -> list[Piece]:
+    """What these stages' kernels are made from, if it is not on disk."""
+    wanted = (_pieces(formulas, *_parts(formulas, stage, precision)) for stage in stages)
+    return [piece for pieces in wanted for piece in pieces if not is_cached(piece[0])]
 
 
 def recipe_of(formulas: Formulas, name: Hashable, kernel: Maker, dtypes: tuple[str, ...]) -> Recipe:

@@ -22,7 +22,7 @@ NO_COMPILING = """
 import sys
 from sweep.compiler import targets
 from sweep.compiler.backends import cpu
-targets.build, cpu.SECONDS_PER_BYTE, sys.modules["jax"] = None, 1, None
+targets.build, cpu.PATIENCE, sys.modules["jax"] = None, 1e6, None
 """
 
 

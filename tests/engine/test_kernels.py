@@ -86,8 +86,8 @@ def test_a_draft_is_optimised_once_it_has_run_long_enough_and_no_bit_changes(sta
     monkeypatch.setattr(cpu, "is_built", lambda *_: False)
     monkeypatch.setattr(cpu, "DRAFT_BLOCKS", 1)
     host, inputs, found = cpu.Cpu(host_target()._replace(width=4)), inputs_for(stage), []
-    for patience, still_a_draft in ((1, True), (1e-30, False)):
-        monkeypatch.setattr(cpu, "SECONDS_PER_BYTE", patience)
+    for patience, still_a_draft in ((1e6, True), (0, False)):
+        monkeypatch.setattr(cpu, "PATIENCE", patience)
         kernel = host.build(recipe_for(formulas, stage, "float64"), capacity)
         found.append(results(host, kernel, *inputs))
         assert kernel._drafting == still_a_draft

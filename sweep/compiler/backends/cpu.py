@@ -21,7 +21,7 @@ from sweep.compiler.targets import (
 )
 
 ALIGNMENT = 64  # bytes, of the widest vector
-SECONDS_PER_BYTE = 3e-6  # of a draft's code: about half of what optimising it takes
+PATIENCE = 1.0  # times what a draft took to build, which is about half of what optimising takes
 DRAFT_BLOCKS = 8  # in one call, after which the time is looked at
 
 _thread = threading.local()
@@ -60,7 +60,7 @@ class Tiered:
         self._drafting, self._optimising = not is_built(recipe, self._best), threading.Lock()
         binary = binary_for(recipe, target._replace(draft=True) if self._drafting else self._best)
         self._kernel, self.signature = Loaded(binary), binary.signature
-        self._patience = SECONDS_PER_BYTE * len(binary.image)
+        self._patience = PATIENCE * binary.seconds
         self._stride = DRAFT_BLOCKS * target.width
 
     def __call__(
@@ -68,7 +68,7 @@ class Tiered:
     ) -> np.ndarray:
         parts = []
         while len(rows):
-            if self._patience <= 0 and self._drafting and self._optimising.acquire(blocking=False):
+            if self._patience < 0 and self._drafting and self._optimising.acquire(blocking=False):
                 self._kernel, self._drafting = Loaded(binary_for(self._recipe, self._best)), False
             count, started = self._stride if self._drafting else len(rows), time.thread_time()
             parts.append(self._kernel(shared, tables, rows[:count]))
