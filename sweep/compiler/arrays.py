@@ -219,7 +219,13 @@ def _scatter(
     return written_out(code, type, list(values.values()))
 
 
-RULES["scatter"] = partial(_scatter, lambda old, new: new)
+@rule("scatter")
+def _replace(*arguments: Any, update_jaxpr: Any, **params: Any) -> Tensor:
+    if update_jaxpr is not None:
+        raise Unsupported(".at[].apply")
+    return _scatter(lambda old, new: new, *arguments, **params)
+
+
 RULES["scatter-add"] = partial(_scatter, operator.add)
 RULES["scatter-mul"] = partial(_scatter, operator.mul)
 

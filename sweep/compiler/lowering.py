@@ -1,8 +1,10 @@
 """Graphs in, code out: the walk over steps, and loops, branches and calls."""
 
 import math
+import operator
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -68,14 +70,17 @@ class _Lowering:
         for step in graph.steps:
             results = self._step(step, list(map(read, step.operands)))
             for variable, result in zip(step.results, results, strict=True):
-                if result.work and result.fixed and result.size <= MOST_FOLDED:
-                    result = _folded(self.code, result)
-                elif result.work and (
-                    variable not in fused or is_small(result.type) or result.work > result.size
-                ):
-                    result = computed(self.code, result)
-                known[variable] = result
+                known[variable] = self._settled(result, variable in fused)
         return list(map(read, graph.outputs))
+
+    def _settled(self, tensor: Tensor, read_once: bool) -> Tensor:
+        """Computed now, unless it can be inside the one loop that reads it."""
+        if not tensor.work:
+            return tensor
+        if tensor.fixed and tensor.size <= MOST_FOLDED:
+            return _folded(self.code, tensor)
+        waits = read_once and not is_small(tensor.type) and tensor.work <= tensor.size
+        return tensor if waits else computed(self.code, tensor)
 
     def _step(self, step: Step, operands: list[Tensor]) -> Sequence[Tensor]:
         name, types = step.primitive, list(step.results.values())
@@ -83,6 +88,8 @@ class _Lowering:
             raise Unsupported(f"the JAX primitive {name}")
         for type in types:
             _require_dtype(type.dtype)
+        if step.params.get("out_dtype"):
+            raise Unsupported(f"{name} into another type")
         if name in ELEMENTWISE:
             given = step.params | {"dtype": types[0].dtype}
             extra = [given[key] for key in PARAMETERS.get(name, ())]
@@ -99,11 +106,17 @@ class _Lowering:
         def turn(values: list[Node], leave_unless: Callable) -> list[Node]:
             carried = state.read(values)
             (going,) = self.run(params["cond_jaxpr"], operands[:first] + carried)
-            leave_unless(_only(going), values)
+            leave_unless(reduce(operator.or_, going.values()), values)
             results = self.run(params["body_jaxpr"], operands[first:second] + carried)
+            if going.shape:  # Under `vmap`, each element stops by itself.
+                results = [*map(partial(self._only_where, going), results, carried)]
             return state.write(results, carried)
 
         return state.read(self.code.loop(state.write(operands[second:]), turn))
+
+    def _only_where(self, going: Tensor, new: Tensor, old: Tensor) -> Tensor:
+        condition = going.view(new.shape, lambda index: index[: len(going.shape)])
+        return computed(self.code, _elementwise(Node.choose, new.type, [condition, new, old], []))
 
     def _scan(self, types: list[Type], operands: list[Tensor], **params: Any) -> list[Tensor]:
         body, length, first = params["jaxpr"], params["length"], params["num_consts"]

@@ -177,7 +177,7 @@ def _plain(value: Any) -> Any:
     """A primitive's parameter with none of JAX's classes, or None if no rule could need it."""
     if isinstance(value, Enum):
         return value.name
-    if value is None or isinstance(value, int | float | str | np.integer):
+    if value is None or isinstance(value, int | float | str | np.number):
         return value
     if isinstance(value, tuple | list):
         return tuple(map(_plain, value))

@@ -76,10 +76,8 @@ class Engine:
         return outcomes
 
     def _pool(self, backend: Backend) -> Pool:
-        pool, wanted = (
-            getattr(_thread, self.device.platform, None),
-            (backend, RowLayout.of(self.model), self._capacity),
-        )
+        wanted = backend, RowLayout.of(self.model), self._capacity
+        pool = getattr(_thread, self.device.platform, None)  # A GPU's check keeps its own.
         if pool is None or (pool.backend, pool.layout, pool.capacity) != wanted:
             setattr(_thread, self.device.platform, pool := Pool(*wanted))
         return pool

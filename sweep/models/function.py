@@ -81,12 +81,15 @@ class FunctionRates:
             self._inspect()
 
     def __call__(self, t: Array, states: Sequence[Array], parameters: Sequence[Array]) -> Any:
-        return jnp.vectorize(self._for_one_cell)(t, *states, *parameters)
+        # `jnp.vectorize` would not map a single lane, and leave it branches that all lanes share.
+        values = jnp.broadcast_arrays(t, *states, *parameters)
+        rates = jax.vmap(self._for_one_cell)(*(value.ravel() for value in values))
+        return [rate.reshape(values[0].shape) for rate in rates]
 
     def probe(self, t: Any, states: Sequence[Any], parameters: Sequence[Any]) -> Sequence[Any]:
         values = np.array(np.broadcast_arrays(t, *states, *parameters))
         lanes = values.reshape(len(values), -1)
-        rates = evaluate(lambda rows: jnp.vectorize(self._for_one_cell)(*rows), lanes)
+        rates = evaluate(lambda rows: jax.vmap(self._for_one_cell)(*rows), lanes)
         return [rate.reshape(values.shape[1:]) for rate in rates]
 
     def current_operations(self) -> str:

@@ -137,6 +137,9 @@ ARRAYS = {
         lax.scan(lambda c, x: (c / 2 + x, c * b), b[0], a, reverse=back) for back in (False, True)
     ],
     "while": halving,
+    "mapped while": lanewise(
+        lambda a, b: jax.vmap(partial(lax.while_loop, lambda v: v @ v > 0.1, lambda v: v / 2))(a)
+    ),
     "branch": branching,
 }
 
@@ -211,6 +214,7 @@ def test_code_does_not_grow_with_a_matrix():
         (partial(jnp.sort, axis=0), "primitive sort"),
         (lambda x: (x + 0j).real, "complex"),
         (lanewise(lambda x: x[whole(x[0])]), "index that depends on the state"),
+        (lanewise(lambda x: x.at[0].apply(jnp.exp)), "apply"),
         (lambda x: whole(x) // 2, "integers"),
         (lambda x: whole(x) << whole(x), "shift"),
     ],

@@ -64,12 +64,25 @@ def test_a_function_of_arrays_needs_no_xla():
 
     def rates(t, x, p):
         growth = jnp.zeros(2).at[0].set(p.r).at[1].add(1)
-        return x * (growth - competition @ x) * jax.lax.cond(x[0] > 1, lambda: 1.0, lambda: 2.0)
+        return x * (growth - competition @ x)
 
     model = Model(function=rates, parameters={"r": 1}, initial={"x": 1, "y": 1})
     np.testing.assert_allclose(
         sweep.run(model, compiler="llvm")["mean"], np.linalg.solve(competition, [1, 1])
     )
+
+
+def test_each_cell_takes_its_own_way_through_a_functions_branches_and_loops():
+    def rate(t, x, p):
+        doubled = jax.lax.cond(p.r > 4, lambda: 2 * p.r, lambda: p.r)
+        halvings = jax.lax.while_loop(
+            lambda v: v[0] > 1, lambda v: (v[0] / 2, v[1] + 1), (p.r, 0.0)
+        )
+        return x * (doubled + 100 * halvings[1] - x)
+
+    model, r = Model(function=rate, parameters={"r": 1}, initial={"x": 1}), np.arange(1.0, 10)
+    found = sweep.run(model, {"r": r}, compiler="llvm")["mean"].values.ravel()
+    np.testing.assert_allclose(found, np.where(r > 4, 2 * r, r) + 100 * np.ceil(np.log2(r)))
 
 
 def test_many_linked_patches_need_no_xla():
