@@ -176,7 +176,8 @@ def local_cluster(workers: int, threads: int | None, device: str) -> Iterator[Sp
     scheduler = {"cls": Scheduler, "options": private | {"port": 0}}
     start = partial(SpecCluster, specifications, scheduler, silence_logs=logging.ERROR)
     # Dask passes these to its workers by setting them here.
-    passed_on = *dask.config.get("distributed.nanny.pre-spawn-environ"), "PYTHONHASHSEED"
+    passed_on = [*dask.config.get("distributed.nanny.pre-spawn-environ")]
+    passed_on += ["PYTHONHASHSEED", "__DASK_PARENT_PID"]
     with restoring(passed_on), dask.config.set(settings), start_shielded(start) as cluster:
         yield cluster
 

@@ -25,7 +25,9 @@ from tests.execute.sweeps import AXES, MODEL, command_after, experiment_file
 TWO_DEVICES = """
 import jax, sys
 from sweep.compiler.backends import xla
+from sweep.engine import program
 from sweep.engine.pool import Pool
+program.CAPACITIES["gpu"] = 128
 jax.config.update("jax_num_cpu_devices", 2)
 xla.GPU_LANES, xla.CPU_OPTIONS["xla_backend_optimization_level"] = 32, 0
 devices, run = jax.devices, Pool.run
@@ -79,7 +81,7 @@ def test_every_device_is_used(uninterrupted, tmp_path):
 
 def test_a_script_that_hands_a_function_to_workers_starts_no_back_end_and_sets_nothing(tmp_path):
     (script := tmp_path / "script.py").write_text("""
-import os, distributed, sweep, jax.numpy as jnp
+import os, sweep, jax.numpy as jnp
 from jax._src.xla_bridge import backends_are_initialized
 from sweep.engine import devices
 
