@@ -3,14 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Float, UInt8
+from jaxtyping import Bool, Float, UInt8, UInt32
 
 
 class Outcomes(NamedTuple):
-    """One row per cell. The fields are the dataset's variables of the same names.
-
-    `derived` has a column for the mean of each of the model's derived quantities.
-    """
+    """One row per cell. The fields before `derived` are the dataset's variables of those names."""
 
     regime: UInt8[np.ndarray, " cell"]
     dynamics: UInt8[np.ndarray, " cell"]
@@ -22,4 +19,11 @@ class Outcomes(NamedTuple):
     period: Float[np.ndarray, " cell"]
     exponent: Float[np.ndarray, " cell"]
     invasion_rate: Float[np.ndarray, "cell state"]
-    derived: Float[np.ndarray, "cell quantity"]
+    loops: UInt32[np.ndarray, " cell"]
+    std: Float[np.ndarray, "cell state"]
+    derived: Float[np.ndarray, "cell quantity"]  # the mean of each
+    # A point of a cycle, a torus or chaos, or else NaN. A population has the log of its density.
+    end: Float[np.ndarray, "cell state"]
+    end_time: Float[np.ndarray, " cell"]
+    stiff: Bool[np.ndarray, " cell"]  # whether the run needed the implicit solver
+    steps: Float[np.ndarray, " cell"]

@@ -12,8 +12,6 @@ from benchmarks.reference.answers import answer
 from benchmarks.reference.long_run import Reference
 from sweep import Dynamics, Model, Reason, Regime
 from sweep.engine.engine import Engine
-from sweep.engine.program import LEAST_CAPACITY
-from sweep.engine.rows import join
 from sweep.outcomes import Outcomes
 from sweep.settings import Settings
 
@@ -52,10 +50,8 @@ class Checked(NamedTuple):
 
 def check(web: Web, expected: list[Reference]) -> list[Checked]:
     engine = Engine(_padded(web), Settings())
-    # The engine keeps the steps of one batch only.
-    batches = np.split(np.arange(web.sets), range(LEAST_CAPACITY, web.sets, LEAST_CAPACITY))
-    parts = [(_run(engine, web, sets), engine.latest_steps(len(sets))) for sets in batches]
-    found, steps = join(*(part[0] for part in parts)), np.concatenate([part[1] for part in parts])
+    found = _run(engine, web, np.arange(web.sets))
+    steps = found.steps
     checked, timed = [], np.flatnonzero(found.regime >= Regime.UNDECIDED)[:TIMED]
     for number, truth in enumerate(expected):
         ours, regime = _as_reference(found, number), Regime(found.regime[number])

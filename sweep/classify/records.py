@@ -64,8 +64,11 @@ class Run(NamedTuple):
     low: Vector  # over the latest window, then over the attractor
     high: Vector
     mean: Averages
+    std: Vector
+    end: Vector  # a point of an attractor that moves, as `Chart.logarithms` gives it
     invasion: Vector
     period: Number
+    loops: Number
     exponent: Number
     dynamics: Number
     reason: Number

@@ -3,7 +3,7 @@
 import numpy as np
 from jaxtyping import Bool, UInt8
 
-from sweep.classify.records import Run
+from sweep.classify.records import Method, Run
 from sweep.labels import Dynamics, Reason, Regime
 from sweep.models import Model
 from sweep.outcomes import Outcomes
@@ -17,6 +17,7 @@ _WHEN_ALL_SURVIVE = {
     Dynamics.UNBOUNDED: Regime.UNBOUNDED,
     Dynamics.UNKNOWN: Regime.UNDECIDED,
 }
+_MOVING = [Dynamics.CYCLE, Dynamics.CHAOS, Dynamics.QUASIPERIODIC]
 _FAILURES = [Reason.NON_FINITE_RATE, Reason.STEP_TOO_SMALL]
 
 
@@ -27,13 +28,15 @@ def outcomes_of(model: Model, run: Run) -> Outcomes:
     reason = np.where(dynamics == Dynamics.UNKNOWN, run.reason, 0).astype(np.uint8)
     attractor = dynamics < Dynamics.UNBOUNDED
     population = np.array([name not in model.abiotic for name in model.states])[:, None]
-    low, high, mean, invasion = (
+    low, high, mean, std, invasion = (
         np.where(attractor, np.ascontiguousarray(values), np.nan)
-        for values in (run.low, run.high, run.mean, run.invasion)
+        for values in (run.low, run.high, run.mean, run.std, run.invasion)
     )
     lost = population & (high == 0)
     mean, derived = np.split(mean, [len(population)])
     mean[lost] = 0
+    std = np.where(lost | (dynamics == Dynamics.EQUILIBRIUM), 0, std + 0 * mean)  # NaN with it
+    cycle, moving = dynamics == Dynamics.CYCLE, np.isin(dynamics, _MOVING)
     survives = population & (high > 0)
     invasion = np.where(lost, invasion, np.nan)
     regime = name_regimes(model, dynamics, survives, lost)
@@ -46,11 +49,17 @@ def outcomes_of(model: Model, run: Run) -> Outcomes:
         minimum=low.T,
         maximum=high.T,
         mean=mean.T,
-        period=np.where(dynamics == Dynamics.CYCLE, run.period, np.nan),
+        period=np.where(cycle, run.period, np.nan),
         # A lost population's growth rate is one of the attractor's exponents.
         exponent=np.where(attractor, np.fmax(run.exponent, np.fmax.reduce(invasion)), np.nan),
         invasion_rate=invasion.T,
+        loops=np.where(cycle, run.loops, 0).astype(np.uint32),
+        std=std.T,
         derived=derived.T,
+        end=np.where(moving, np.where(lost, -np.inf, run.end), np.nan).T,
+        end_time=np.array(run.t),
+        stiff=run.method == Method.STIFF,
+        steps=np.array(run.steps),
     )
 
 

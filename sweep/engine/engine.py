@@ -93,10 +93,6 @@ class Engine:
             program.checked |= unchecked
         return outcomes
 
-    def latest_steps(self, cells: int) -> Float[np.ndarray, " cell"]:
-        """The solver steps of each cell in this thread's latest batch, which had this many."""
-        return np.array(getattr(_thread, self.device.platform).read(Run, cells).steps)
-
     def _pool(self, backend: Backend, laws: int) -> Pool:
         wanted = backend, RowLayout.of(self.model, laws), self._capacity
         pool = getattr(_thread, self.device.platform, None)  # A GPU's check keeps its own.

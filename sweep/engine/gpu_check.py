@@ -11,6 +11,7 @@ from sweep.labels import Dynamics
 from sweep.outcomes import Outcomes
 
 CELLS_CHECKED = 256  # for each kernel
+MEASURES = "minimum", "maximum", "mean", "std", "period", "exponent", "invasion_rate", "derived"
 AGREE = 1e-6  # relative. The arithmetic is the same on both, but for subnormals
 
 
@@ -25,7 +26,7 @@ def cells_to_check(
 def require_agreement(gpu: Outcomes, cpu: Outcomes) -> None:
     same = (gpu.regime == cpu.regime) & (gpu.dynamics == cpu.dynamics)
     same &= (gpu.survives == cpu.survives).all(axis=1)
-    for name in ("minimum", "maximum", "mean", "period", "exponent", "invasion_rate", "derived"):
+    for name in MEASURES:
         close = np.isclose(getattr(gpu, name), getattr(cpu, name), AGREE, 1e-300, equal_nan=True)
         same &= close.reshape(len(same), -1).all(axis=1) | (cpu.dynamics > Dynamics.CYCLE)
     if not same.all():

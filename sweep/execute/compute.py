@@ -29,8 +29,8 @@ def compute_block(
         rows.take(cells, axis=1) for rows in experiment.grid.inputs(experiment.model, block)
     )
     outcomes = engine.run(parameters, initial)
-    rows = outcomes._asdict()
-    rows |= dict(zip(experiment.model.derived, rows.pop("derived").T, strict=True))
+    rows = dict(zip(Outcomes._fields[: Outcomes._fields.index("derived")], outcomes, strict=False))
+    rows |= dict(zip(experiment.model.derived, outcomes.derived.T, strict=True))
     if experiment.basins is not None or experiment.persistence:
         rows |= _from_further_starts(experiment, engine, parameters, initial, outcomes)
     back = np.argsort(cells)

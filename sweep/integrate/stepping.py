@@ -74,3 +74,9 @@ def hermite(fraction: Array | float, y0: Array, rise0: Array, y1: Array, rise1: 
     change = y1 - y0
     bend = (1 - 2 * fraction) * change + (fraction - 1) * rise0 + fraction * rise1
     return y0 + fraction * (change + (fraction - 1) * bend)
+
+
+def hermite_variance(y0: Array, rise0: Array, y1: Array, rise1: Array) -> Array:
+    """That cubic's variance over the step, from its first two Legendre terms."""
+    tilt, bend = 0.6 * (y1 - y0) - 0.05 * (rise0 + rise1), rise1 - rise0
+    return tilt * tilt * (1 / 3) + bend * bend * (1 / 720)

@@ -4,10 +4,8 @@ import numpy as np
 import pytest
 
 from sweep import Model
-from sweep.engine.engine import Engine
 from sweep.models.structure import structure_of
-from sweep.settings import Settings
-from tests.cells import cell, parameter_rows
+from tests.cells import cell
 
 LINGERING = Model(
     equations={"x": "logistic*x*(1 - x) - loss*x^q + gompertz*x*log(1/x) - eaten*x"},
@@ -61,10 +59,9 @@ COUNTING = Model(
     ids=["clock", "angle", "catch", "catch on a cycle"],
 )
 def test_a_state_that_counts_for_ever_is_named_early(values):
-    engine, start = Engine(COUNTING, Settings()), np.array([[0.5], [0.3], [0], [0]])
-    assert cell(COUNTING, **values).reason == "endless_count"
-    engine.run(parameter_rows(COUNTING, **values), start)
-    assert engine.latest_steps(1) < 40_000
+    result = cell(COUNTING, **values)
+    assert result.reason == "endless_count"
+    assert result.steps < 40_000
 
 
 def test_an_angle_that_locks_and_a_catch_that_ends_get_a_label():

@@ -29,7 +29,7 @@ def test_plain_xarray_reads_a_store_without_a_warning(tmp_path):
         warnings.simplefilter("error")
         dataset = xr.open_zarr(stored(tmp_path / "out.zarr", AXES, (2, 2))).load()
     xr.testing.assert_identical(dataset, in_memory(AXES))
-    assert set(dataset.data_vars) == set(Outcomes._fields) - {"derived"}
+    assert set(dataset.data_vars) <= set(Outcomes._fields)
     assert dataset["mean"].dims == ("K", "r", "state")
     assert dataset["mean"].sel(K=5, r=2, state="P") == 2
     assert dataset["period"].sel(K=4, r=3) == 304

@@ -22,7 +22,7 @@ from sweep.classify.records import Cell, Limits, Method, Position, Run
 from sweep.classify.totals import Totals
 from sweep.integrate.lanes import choose, greater, largest, lesser, once, some, when_any
 from sweep.integrate.shapes import Averages, Flag, Mask, Matrix, Number, Parameters, Vector
-from sweep.integrate.stepping import Trial, attempt_step
+from sweep.integrate.stepping import Trial, attempt_step, hermite_variance
 from sweep.models.system import System
 
 # Rare populations are shown to the equations at raised densities, which cannot underflow and are
@@ -46,6 +46,13 @@ SMALL_CHANGE = 1e-5  # in log density, below which a series beats a difference o
 INFLOW = 1e30  # a per-capita rate that no pinned population has without immigrants
 
 ErrorRatio = Callable[[Matrix, Matrix], Number]  # see `attempt_step`
+
+
+class Stepped(NamedTuple):
+    trial: Trial  # of the position and the tangents
+    shown: Vector  # at its end
+    mean: Vector  # of x / scale, over the step
+    variance: Vector
 
 
 class _Flags(NamedTuple):
@@ -100,6 +107,15 @@ class Chart(NamedTuple):
     def means(self, integral: Averages, time: Number) -> Averages:
         """Time averages, from integrals in which each state is in units of its scale."""
         return integral.at[: self.system.size].multiply(self.scale) / time
+
+    def deviations(self, integral: Averages, squares: Vector, time: Number) -> Vector:
+        variance = squares / time - (integral[: self.system.size] / time) ** 2
+        return self.scale * jnp.sqrt(jnp.maximum(variance, 0))
+
+    def logarithms(self, at: Position) -> Vector:
+        """Of the densities, however low. An abiotic state has its value."""
+        logs = jnp.where(at.pinned | self.at_zero(at), -jnp.inf, at.y + jnp.log(self.scale))
+        return jnp.where(self.system.population, logs, at.y * self.scale)
 
     def at_zero(self, at: Position) -> Mask:
         return at.grounded & (at.y <= LOG_GROUND + AT_ZERO)
@@ -171,17 +187,12 @@ class Chart(NamedTuple):
         h: Number,
         error_ratio: ErrorRatio,
         clock: Clock | None,
-    ) -> tuple[Trial, Vector, Vector]:
-        """A step of the position and tangents, what is then shown, and the mean of x / scale."""
+    ) -> Stepped:
         field = confined(self.field(t, flags), clock)
         trial = attempt_step(self.stiff, field, t, columns, slopes, h, error_ratio)
-        y0, y1 = columns[:, 0], trial.y[:, 0]
-        # The mean is exact for exponential growth, however long the step.
-        bulge, change = h * (slopes[:, 0] - trial.slope[:, 0]) / 12, jnp.abs(y1 - y0)
-        share = jnp.where(change > SMALL_CHANGE, (1 - jnp.exp(-change)) / change, 1 - change / 2)
-        exponential = jnp.exp(jnp.maximum(y0, y1)) * share * (1 + jnp.clip(bulge, -1, 1))
-        mean = jnp.where(self.system.population, exponential, (y0 + y1) / 2 + bulge)
-        return trial, shown, mean  # Its steps never read `shown`, so upkeep alone need set it.
+        ends = columns[:, 0], h * slopes[:, 0], trial.y[:, 0], h * trial.slope[:, 0]
+        # Its steps never read `shown`, so upkeep alone need set it.
+        return Stepped(trial, shown, *_moments(self.system.population, *ends))
 
     def _drain(self, t: Number, at: Position) -> Vector:
         """The inflow that a grounded population needs to leave zero: what it loses just above."""
@@ -263,6 +274,23 @@ class Chart(NamedTuple):
 
         cut = when_any(some(below), unsupported, below & False) & ~at.grounded
         return at._replace(pinned=at.pinned | cut)
+
+
+def _moments(
+    population: Mask, y0: Vector, rise0: Vector, y1: Vector, rise1: Vector
+) -> tuple[Vector, Vector]:
+    """A step's mean and variance, which are exact for exponential growth however long it is."""
+    bulge, change = (rise0 - rise1) / 12, jnp.abs(y1 - y0)
+    least, spread = jnp.exp(-change), hermite_variance(y0, rise0, y1, rise1)
+    share = jnp.where(change > SMALL_CHANGE, (1 - least) / change, 1 - change / 2)
+    bent = jnp.clip(bulge, -1, 1)
+    mean = jnp.exp(jnp.maximum(y0, y1)) * share * (1 + bent)
+    slight = spread * (1 - change**2 / 60 - 1.2 * bent)  # the next terms of the series
+    relative = jnp.where(change < 1, slight, (1 + least) / (2 * share) - 1)
+    return (
+        jnp.where(population, mean, (y0 + y1) / 2 + bulge),
+        jnp.where(population, mean * mean * relative, spread),
+    )
 
 
 ChartMaker = Callable[[System, Limits, Cell, Run], Chart]

@@ -22,7 +22,7 @@ TANGENT_SLACK = 1000  # tangents only steer Newton and give exponents, so they n
 LONG_DEAD = 200.0  # e-folds lost by a squared tangent; a greater weight could overflow
 LANDED = 0.5  # steps, times sqrt(rtol): an overshoot that a linear correction removes
 QUIET = 3e-3  # change in a step that accuracy alone would allow to be thirty times longer
-JITTER = 100  # times the tolerance: a peak that bends less is the solver's, at its stability limit
+JITTER = 100  # times the tolerance: a smaller change may be the solver's, at its stability limit
 EMERGING, LEAST_RISE = 0.7, 2.0  # the longest rise in a stiff step: of the depth, or in e-folds
 AT_A_SWITCH = 1e-3  # of rtol: makes the steps enter a switch, so that the tangents feel it
 TIGHTEST = 1e-13  # the least tolerance that rounding leaves room for
@@ -74,7 +74,9 @@ class Trace(NamedTuple):
     low: Vector
     high: Vector
     integral: Averages  # of x / scale, and of the derived quantities
-    turns: Vector
+    squares: Vector  # the integral of (x / scale)**2
+    heading: Vector  # each coordinate's latest change that was more than jitter
+    turns: Vector  # the times that this has changed sign
     quiet: Number  # attempted steps in which no common state changed much
     reach: Number  # furthest distance from the anchor
     growth: Number  # log of the factor that has been divided out of the tangents
@@ -108,6 +110,8 @@ def start_trace(course: Course, at: Position, tangents: Matrix, h: Number) -> Tr
         low=at.y,
         high=at.y,
         integral=jnp.zeros((len(at.y) + course.chart.system.structure.derived, len(h))),
+        squares=0 * at.y,
+        heading=0 * at.y,
         turns=0 * at.y,
         quiet=zero,
         reach=zero + course.chart.system.forced,  # a forced run need not move to have a period
@@ -211,7 +215,7 @@ def step(course: Course, trace: Trace, active: Flag) -> Trace:
         tangents = total(wrong[1:]) * (TANGENT_SLACK**-2 / (total(whole[1:]) + least))
         return (own + tangents) * course.rtol**-2
 
-    trial, shown, mean = chart.attempt(
+    trial, shown, mean, variance = chart.attempt(
         _time(course, trace), flags, trace.shown, trace.columns, trace.slopes, h, error_ratio, clock
     )
     y0, y1, slope1 = flags.y, trial.y[:, 0], trial.slope[:, 0]
@@ -231,6 +235,7 @@ def step(course: Course, trace: Trace, active: Flag) -> Trace:
 
     turning = rise0 * rise1 < 0
     extreme = jnp.where(turning, hermite(rise0 / (rise0 - rise1), y0, rise0, y1, rise1), y1)
+    heading = jnp.where(jnp.abs(y1 - y0) > JITTER * course.rtol, y1 - y0, trace.heading)
     moved = trace._replace(
         columns=trial.y,
         slopes=trial.slope,
@@ -240,7 +245,9 @@ def step(course: Course, trace: Trace, active: Flag) -> Trace:
         low=lesser(trace.low, lesser(y1, extreme)),
         high=greater(trace.high, greater(y1, extreme)),
         integral=trace.integral + h * _averages(course, trace, h, mean, (y0, rise0, y1, rise1)),
-        turns=trace.turns + (turning & (rise0 - rise1 > JITTER * course.rtol)),
+        squares=trace.squares + h * (mean * mean + variance),
+        heading=heading,
+        turns=trace.turns + (heading * trace.heading < 0),
         reach=greater(trace.reach, section.distance(y1)),
     )
     # Steady growth is a straight line in log density, which a step of any length can follow.

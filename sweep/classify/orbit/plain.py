@@ -8,12 +8,12 @@ from collections.abc import Callable
 
 import jax.numpy as jnp
 
-from sweep.classify.orbit.chart import RARE, SCARCE, Chart, ErrorRatio
+from sweep.classify.orbit.chart import RARE, SCARCE, Chart, ErrorRatio, Stepped
 from sweep.classify.orbit.clock import Clock, confined
 from sweep.classify.records import Limits, Position, Run
 from sweep.integrate.lanes import every, once
 from sweep.integrate.shapes import Flag, Matrix, Number, Vector
-from sweep.integrate.stepping import Trial, attempt_step
+from sweep.integrate.stepping import attempt_step, hermite_variance
 from sweep.models.system import System
 
 # Measures are read between steps in log densities, where a trough that inflow holds up is sharp.
@@ -62,7 +62,7 @@ class PlainChart(Chart):
         h: Number,
         error_ratio: ErrorRatio,
         clock: Clock | None,
-    ) -> tuple[Trial, Vector, Vector]:
+    ) -> Stepped:
         population, x0 = self.system.population, shown
         growth = jnp.where(population, slopes[:, 0], 0)[:, None]
         carried = jnp.where(_is_tangent(columns), growth * columns, 0)
@@ -86,12 +86,11 @@ class PlainChart(Chart):
 
         field = confined(self._rates, clock)
         trial = attempt_step(False, field, t, start, start_slopes, h, relative_error)
-        bulge = (h / 12) * (start_slopes[:, 0] - trial.slope[:, 0])
-        mean = ((x0 + trial.y[:, 0]) / 2 + bulge) * (1 / self.scale)
-        end, end_slopes = self._logarithmic(
-            flags.y + change(trial.y[:, 0])[0], trial.y, trial.slope
-        )
-        return trial._replace(y=end, slope=end_slopes), trial.y[:, 0], mean
+        rise0, x1, rise1 = h * start_slopes[:, 0], trial.y[:, 0], h * trial.slope[:, 0]
+        mean = ((x0 + x1) / 2 + (rise0 - rise1) * (1 / 12)) * (1 / self.scale)
+        variance = hermite_variance(x0, rise0, x1, rise1) * (1 / self.scale) ** 2
+        end, end_slopes = self._logarithmic(flags.y + change(x1)[0], trial.y, trial.slope)
+        return Stepped(trial._replace(y=end, slope=end_slopes), x1, mean, variance)
 
     def _unit(self, x: Vector) -> Vector:
         """The derivative of each state with respect to its coordinate."""

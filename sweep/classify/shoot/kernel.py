@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from sweep.classify.orbit.chart import RARE, Chart, ChartMaker
 from sweep.classify.records import Cell, Limits, Method, Position, Run, Stage
 from sweep.classify.shoot.evidence import STILL, is_confirmed, is_cycle, spirals_in
-from sweep.classify.shoot.loop import Shot, first_shot, read_loop, take_loop
+from sweep.classify.shoot.loop import Shot, first_shot, loops_in, read_loop, take_loop
 from sweep.classify.shoot.reading import Reading
 from sweep.classify.shoot.steering import finer_shot, is_worth_another_loop, next_shot
 from sweep.classify.transitions import code, conclude, shooting_stage, surveying_stage
@@ -89,7 +89,10 @@ def _conclude_cycle(chart: Chart, run: Run, found: Flag, seen: Reading) -> Run:
         low=low,
         high=high,
         mean=mean,
+        std=chart.deviations(trace.integral, trace.squares, trace.elapsed),
+        end=chart.logarithms(trace.position._replace(y=loop.end)),
         invasion=jnp.where(trace.pinned, growth, jnp.where(lost, -jnp.inf, jnp.nan)),
         period=loop.period,
+        loops=loops_in(chart.system, trace),
         exponent=loop.log_multiplier / loop.period,
     )

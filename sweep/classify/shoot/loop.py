@@ -13,7 +13,7 @@ from sweep.classify.records import (
     Run,
 )
 from sweep.integrate import linalg
-from sweep.integrate.lanes import length, once
+from sweep.integrate.lanes import largest, length, once
 from sweep.integrate.shapes import Flag, Mask, Matrix, Number, Vector
 from sweep.models.system import System
 
@@ -22,6 +22,7 @@ DEEPEST = 4 * RARE  # stands in for the log of a minimum that has underflowed
 LEAST_WEIGHT = 1e-3  # of a fading population in the distance between returns
 FULL_SIZE = 1 / 3  # radius in log density at which a loop is as large as the densities
 LONGEST_LOOP = 10  # times the time run: a shot that takes longer has come to rest somewhere
+SWINGING = 1e-2  # of the widest range: a state with less may have maxima that pass for jitter
 SPARE_STEPS = 256  # for a loop, on top of twice what the run itself needed
 
 
@@ -84,6 +85,16 @@ def has_returned(trace: Trace, run: Run) -> Flag:
         (returns.latest_time >= run.earliest_return)
         | (returns.latest_distance < CLOSED * trace.reach)
     )
+
+
+def loops_in(system: System, trace: Trace) -> Number:
+    """The periods of the forcing in a closed orbit, or else the maxima of the state with fewest."""
+    if system.forced:
+        return trace.returns.number
+    span = jnp.where(trace.pinned | (trace.turns == 0), 0, jnp.minimum(trace.high - trace.low, 1))
+    # The turn that falls between the last step and the first is not seen.
+    maxima = jnp.where(span > SWINGING * largest(span), jnp.ceil(trace.turns / 2), jnp.inf)
+    return jnp.where(largest(span) > 0, -largest(-maxima), 1)
 
 
 def take_loop(chart: Chart, limits: Limits, run: Run, shot: Shot) -> tuple[Course, Trace]:

@@ -31,6 +31,7 @@ class Streak(NamedTuple):
     time: Number
     growth: Number
     integral: Averages
+    squares: Vector
     low: Vector
     high: Vector
     slack: Number  # e-folds by which the tangent ended the latest window below its peak
@@ -42,7 +43,7 @@ class Streak(NamedTuple):
     ) -> "Streak":
         swing, slack = _swing(trace), trace.swing.highest - growth
         chaotic = growth > jnp.where(was_chaotic, STRETCHED, swing)
-        sums = loops, trace.elapsed, growth, trace.integral, trace.low, trace.high
+        sums = loops, trace.elapsed, growth, trace.integral, trace.squares, trace.low, trace.high
         return Streak(chaotic, (growth > -swing).astype(float), *sums, slack, jnp.inf + slack)
 
     def after(self, trace: Trace, loops: Number, growth: Number) -> "Streak":
@@ -54,6 +55,7 @@ class Streak(NamedTuple):
             time=self.time + trace.elapsed,
             growth=self.growth + growth,
             integral=self.integral + trace.integral,
+            squares=self.squares + trace.squares,
             low=jnp.minimum(self.low, trace.low),
             high=jnp.maximum(self.high, trace.high),
             slack=alone.slack,

@@ -117,6 +117,8 @@ def _conclude_aperiodic(
         low=jnp.where(lost, 0, seen.densities(measured.low)),
         high=jnp.where(lost, 0, seen.densities(measured.high)),
         mean=seen.chart.means(measured.integral, measured.time),
+        std=seen.chart.deviations(measured.integral, measured.squares, measured.time),
+        end=seen.chart.logarithms(trace.position),
         invasion=jnp.where(lost, seen.rate, jnp.nan),
         exponent=streak.growth / streak.time,
     )

@@ -95,7 +95,7 @@ def take_window(
 def count_loops(course: Course, trace: Trace) -> Number:
     if course.chart.system.forced:
         return trace.returns.number
-    return largest(jnp.where(course.ignored, 0, trace.turns))
+    return jnp.floor(largest(jnp.where(course.ignored, 0, trace.turns)) / 2)
 
 
 def is_stiff(trace: Trace) -> Flag:
