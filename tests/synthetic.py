@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sweep.execute.run import layout_of
+from sweep.execute.layout import layout_of
 from sweep.experiment.request import build_experiment
 from sweep.labels import Regime
 from sweep.store.memory import MemoryResult
@@ -36,6 +36,8 @@ def rows(checked, block):
         "period": K + 100 * r,
         "exponent": K - 3,
         "invasion_rate": np.where(survives, np.nan, -1.0),
+        "loops": (regime == Regime.CYCLE).astype("uint32"),
+        "std": mean / 4,
     }
 
 

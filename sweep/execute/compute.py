@@ -5,6 +5,7 @@ import numpy as np
 from sweep.engine.conservation import find_laws
 from sweep.engine.devices import CPU, Device
 from sweep.engine.engine import Engine
+from sweep.execute.layout import names_of, variables_of
 from sweep.execute.order import z_order
 from sweep.experiment import Experiment
 from sweep.outcomes import Outcomes
@@ -29,10 +30,12 @@ def compute_block(
         rows.take(cells, axis=1) for rows in experiment.grid.inputs(experiment.model, block)
     )
     outcomes = engine.run(parameters, initial)
-    rows = dict(zip(Outcomes._fields[: Outcomes._fields.index("derived")], outcomes, strict=False))
-    rows |= dict(zip(experiment.model.derived, outcomes.derived.T, strict=True))
+    rows = outcomes._asdict()
     if experiment.basins is not None or experiment.persistence:
         rows |= _from_further_starts(experiment, engine, parameters, initial, outcomes)
+    names = names_of(experiment)
+    rows = {names.get(v.name, v.name): rows[v.name] for v in variables_of(experiment)}
+    rows |= dict(zip(experiment.model.derived, outcomes.derived.T, strict=True))
     back = np.argsort(cells)
     return {name: values.take(back, axis=0) for name, values in rows.items()}
 

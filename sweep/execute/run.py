@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import xarray as xr
 
 from sweep.engine.program import capacity_for
@@ -13,6 +12,7 @@ from sweep.errors import InputError
 from sweep.execute.chunks import default_chunk_size, gpu_chunk_size
 from sweep.execute.compute import runs_per_cell
 from sweep.execute.job import Job, Rows
+from sweep.execute.layout import layout_of
 from sweep.execute.progress import showing_progress
 from sweep.execute.resources import Executor, Resources
 from sweep.experiment import Experiment
@@ -23,7 +23,6 @@ from sweep.models.checks import as_integer
 from sweep.settings import Settings
 from sweep.store.blocks import Block, block_size, chunk_shape
 from sweep.store.memory import MemoryResult
-from sweep.store.schema import ResultLayout, Variable, axis_coordinate, variables_of
 from sweep.store.zarr_result import ZarrResult
 
 if TYPE_CHECKING:
@@ -164,31 +163,3 @@ def _checked_budget(experiment: Experiment, budget: object, store: object) -> in
 def _with_budget(experiment: Experiment, max_steps: int) -> Experiment:
     settings = experiment.settings.model_dump() | {"max_steps": max_steps}
     return replace(experiment, settings=read_settings(settings))
-
-
-def layout_of(experiment: Experiment) -> ResultLayout:
-    return ResultLayout(
-        axes={
-            axis.name: axis_coordinate(
-                axis.name, axis.values, axis.log, [c.name for c in axis.columns if c is not axis]
-            )
-            for axis in experiment.grid.axes
-        },
-        columns={
-            column.name: axis_coordinate(table.name, column.values, column.log)
-            for table in experiment.grid.tables
-            for column in table.columns
-        }
-        | {
-            name: xr.Variable(table.name, np.array(texts, object))
-            for table in experiment.grid.tables
-            for name, texts in table.row_names.items()
-        },
-        states=experiment.model.states,
-        model_name=experiment.model.name,
-        experiment=experiment.to_table(),
-        variables=(
-            *variables_of(experiment.basins is not None, experiment.persistence),
-            *(Variable(name, f"mean of {text}") for name, text in experiment.model.derived.items()),
-        ),
-    )

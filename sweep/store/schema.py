@@ -1,20 +1,24 @@
 """Every variable and attribute of a result, declared once."""
 
 import json
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from sweep.display.tables import own_column
 from sweep.labels import OUTCOMES, Dynamics, Persistence, PersistenceReason, Reason, Regime
 from sweep.models.reserved import RESULT_NAMES
 from sweep.store.blocks import Block, block_shape
 from sweep.versions import LIBRARIES, version_of
 
-FORMAT_VERSION = 1
+# A release that knows only format 1 would resume a later store and leave its added variables
+# blank. From format 2 on a release looks at `ADDED` first, so a new variable needs no new format.
+FORMAT_VERSION = 2
+ADDED = "added"  # The attribute that holds a result's `added_names`.
 
 
 @dataclass(frozen=True)
@@ -41,6 +45,10 @@ class Variable:
             "flag_meanings": " ".join(code.name.lower() for code in self.codes),
         }
 
+    def renamed(self, names: Mapping[str, str]) -> "Variable":
+        name, *dims = (names.get(name, name) for name in (self.name, *self.inner_dims))
+        return replace(self, name=name, inner_dims=tuple(dims))
+
 
 VARIABLES = (
     Variable("regime", "who survives, and how", "uint8", codes=Regime),
@@ -53,6 +61,8 @@ VARIABLES = (
     Variable("period", "full period of the cycle"),
     Variable("exponent", "leading exponent of the attractor"),
     Variable("invasion_rate", "growth rate when rare of a lost population", inner_dims=("state",)),
+    Variable("loops", "loops in the full period of the cycle", "uint32"),
+    Variable("std", "standard deviation over time on the attractor", inner_dims=("state",)),
 )
 BASIN_VARIABLES = (
     Variable("basin_fraction", "share of starts that end in each regime", inner_dims=("outcome",)),
@@ -68,8 +78,28 @@ PERSISTENCE_VARIABLES = (
 )
 
 
-def variables_of(basins: bool, persistence: bool) -> tuple[Variable, ...]:
-    return VARIABLES + BASIN_VARIABLES * basins + PERSISTENCE_VARIABLES * persistence
+def added_names(variables: Iterable[Variable], taken: Iterable[str]) -> dict[str, str]:
+    """What each variable and dimension is called whose name is not reserved.
+
+    It takes underscores until it is none of the user's names, in any case: a disk may ignore that.
+    """
+    folded = {name.casefold() for name in taken}
+    declared = (name for variable in variables for name in (variable.name, *variable.inner_dims))
+    return {name: own_column(name, folded) for name in declared if name not in RESULT_NAMES}
+
+
+def added_in(attributes: Mapping[Any, Any]) -> dict[str, str]:
+    """The `added_names` of a result with these attributes."""
+    return json.loads(attributes.get(ADDED, "{}"))
+
+
+def name_in(result: xr.Dataset, declared: str) -> str | None:
+    """What `result` calls a variable or dimension declared here, or None if it has no such thing.
+
+    `result["std"]` may be the user's own quantity, and an older result has no other.
+    """
+    name = declared if declared in RESULT_NAMES else added_in(result.attrs).get(declared)
+    return name if name in result.variables else None
 
 
 @dataclass(frozen=True)
@@ -81,7 +111,9 @@ class ResultLayout:
     model_name: str
     experiment: Mapping[str, Any]
     """The experiment in the file format, with the model written out."""
-    variables: tuple[Variable, ...] = VARIABLES
+    variables: tuple[Variable, ...]
+    """Under the names that they have in this result."""
+    added: Mapping[str, str]
     columns: Mapping[str, xr.Variable] = field(default_factory=dict)
     """The parameters that vary along an axis that is a table or a sample."""
 
@@ -104,6 +136,7 @@ class ResultLayout:
             "model": self.model_name,
             "experiment": json.dumps(self.experiment, ensure_ascii=False),
             "versions": json.dumps({name: version_of(name) for name in LIBRARIES}),
+            ADDED: json.dumps(self.added),
         }
 
     def dims(self, variable: Variable) -> tuple[str, ...]:
@@ -145,9 +178,13 @@ def cell_coordinates(result: xr.Dataset) -> list[str]:
 
 
 def in_schema_order(result: xr.Dataset) -> list[str]:
-    """The variables as they are declared here, then derived ones. A store keeps no order."""
-    own = [name for name in RESULT_NAMES if name in result.data_vars]
-    return own + sorted({*map(str, result.data_vars)} - {*own})
+    """The variables with reserved names, then derived ones, then added ones.
+
+    A store keeps no order. In this one, what a release adds displaces nothing in a table.
+    """
+    present, added = {*map(str, result.data_vars)}, added_in(result.attrs).values()
+    derived = sorted(present - {*RESULT_NAMES, *added})
+    return [name for name in (*RESULT_NAMES, *derived, *added) if name in present]
 
 
 def flag_names(values: xr.DataArray) -> dict[int, str]:

@@ -22,7 +22,7 @@ from sweep.store.folder import METADATA, is_laid_out, read_metadata, refuse_fore
 from sweep.store.identity import differences, swept_names
 from sweep.store.location import locate
 from sweep.store.reading import check_format, open_result, reporting_damage
-from sweep.store.schema import ResultLayout
+from sweep.store.schema import ResultLayout, Variable, added_in
 
 # Measures barely compress, so speed decides: this takes under half the time of Zarr's default.
 _COMPRESSOR = BloscCodec(cname="zstd", clevel=1, shuffle="shuffle")
@@ -55,7 +55,7 @@ class ZarrResult:
                 self._inspect()  # Another run may have come and gone.
                 if not self._resumes:
                     self._create(chunk_shape)
-            self.files = ChunkFiles(self._folder, self._layout.variables)
+            self.files = ChunkFiles(self._folder, self._variables())
             yield self.files
 
     def missing_blocks(self) -> Iterator[Block]:
@@ -94,7 +94,7 @@ class ZarrResult:
             self._existing["consolidated_metadata"]["metadata"],
             self._folder.zarr_store(),
         )
-        for variable in self._layout.variables:
+        for variable in self._variables():
             named = arrays[variable.name]["attributes"].get("flag_values", ())
             if len(named) < len(variable.codes or ()):
                 with self._folder.writing(), _quietly():
@@ -113,6 +113,7 @@ class ZarrResult:
             self._resumes = is_laid_out(self._existing) and not self._overwrite
         if self._resumes:
             self._refuse_other_experiment()
+            self._refuse_later_variables()
         else:
             with self._folder.writing():
                 refuse_foreign_contents(self._folder, self._existing_names())
@@ -121,12 +122,28 @@ class ZarrResult:
         assert self._existing is not None
         return json.loads(self._existing["attributes"]["experiment"])
 
+    def _stored_added(self) -> dict[str, str]:
+        assert self._existing is not None
+        return added_in(self._existing["attributes"])
+
+    def _variables(self) -> list[Variable]:
+        """A store that is resumed is not asked for those that it never had."""
+        added = self._layout.added
+        absent = {*added.values()} - {*(self._stored_added() if self._resumes else added).values()}
+        return [variable for variable in self._layout.variables if variable.name not in absent]
+
     def _existing_names(self) -> set[str]:
         if self._existing is None:
             return set()
         tables = self._stored_experiment()
         derived = tables.get("model", {}).get("derived", ())
-        return {METADATA, *RESULT_NAMES, *swept_names(tables), *derived}
+        return {
+            METADATA,
+            *RESULT_NAMES,
+            *swept_names(tables),
+            *derived,
+            *self._stored_added().values(),
+        }
 
     def _refuse_other_experiment(self) -> None:
         found = differences(self._stored_experiment(), self._layout.experiment)
@@ -143,6 +160,13 @@ class ZarrResult:
                 "and use --retry-undecided STEPS."
             )
         raise InputError(message)
+
+    def _refuse_later_variables(self) -> None:
+        if unknown := [name for name in self._stored_added() if name not in self._layout.added]:
+            raise InputError(
+                f"{self._folder} was begun by a later release, and this one cannot compute its "
+                f"{', '.join(unknown)}. Upgrade regime-sweep to resume it."
+            )
 
     def _create(self, chunk_shape: tuple[int, ...]) -> None:
         # In this order, a run killed at any point leaves a folder that the next run recognises

@@ -4,10 +4,12 @@ import importlib
 import itertools
 import os
 import pickle
+import shutil
 import signal
 import socket
 import threading
 import time
+from pathlib import Path
 
 import dask
 import numpy as np
@@ -116,6 +118,15 @@ def test_undecided_cells_are_retried_on_workers(client, uninterrupted, tmp_path)
     options = {"settings": STARVED, "retry_undecided": 10**6, "client": client}
     result = sweep.run(MODEL, AXES, store=tmp_path, **options)
     xr.testing.assert_equal(result["regime"], uninterrupted["regime"])
+
+
+def test_workers_resume_a_store_of_format_1(client, tmp_path):
+    shutil.unpack_archive(Path(__file__).parents[1] / "store" / "format_1.zip", tmp_path)
+    before = xr.open_zarr(tmp_path).load()
+    shutil.rmtree(tmp_path / "regime" / "c")
+    after = sweep.run(tmp_path, store=tmp_path, client=client)
+    xr.testing.assert_equal(after["regime"], before["regime"])
+    assert set(after.variables) == set(before.variables)
 
 
 def test_an_endless_queue_is_read_a_window_at_a_time(client):

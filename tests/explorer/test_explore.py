@@ -10,7 +10,7 @@ import pytest
 
 import sweep
 from sweep.cli import main
-from sweep.execute.run import layout_of
+from sweep.execute.layout import layout_of
 from sweep.experiment.request import build_experiment
 from sweep.explorer import explore as explore_module
 from sweep.explorer.reproduce import command_template

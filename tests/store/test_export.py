@@ -94,7 +94,7 @@ def test_r_reads_both(store, tmp_path):
         names <- strsplit(ncatt_get(file, "regime", "flag_meanings")$value, " ")[[1]]
         stopifnot(names[ncvar_get(file, "regime") + 1] == table$regime)
         stopifnot(all.equal(c(ncvar_get(file, "mean")[2, , , ]), table$mean_P))
-        stopifnot(is.logical(table$survives_P), ncatt_get(file, 0, "format_version")$value == 1)
+        stopifnot(is.logical(table$survives_P), ncatt_get(file, 0, "format_version")$value == 2)
         cat(ncvar_get(file, "state"), ncvar_get(file, "survives")[, 1, 1, 1])
     """
     done = subprocess.run(["Rscript", "-e", script], cwd=tmp_path, capture_output=True, text=True)

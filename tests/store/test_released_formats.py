@@ -6,10 +6,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
+import zarr
 
 import sweep
 from sweep.store.reading import open_result
-from sweep.store.schema import flag_names
+from sweep.store.schema import flag_names, name_in
 
 
 @pytest.fixture
@@ -41,3 +42,19 @@ def test_an_unfinished_store_learns_the_codes_that_it_may_now_get(store):
     assert flag_names(after["reason"]) == {code: code.name.lower() for code in sweep.Reason}
     xr.testing.assert_equal(after["regime"], before["regime"])
     assert after.attrs == before.attrs
+    assert set(after.variables) == set(before.variables)
+    assert name_in(after, "loops") is None
+
+
+def test_format_1_is_retried_without_the_variables_that_it_lacks(store):
+    before = xr.open_zarr(store).load()
+    zarr.open_array(store / "regime", mode="r+")[2, 1] = sweep.Regime.UNDECIDED
+    after = sweep.run(store, store=store, retry_undecided=3e6)
+    xr.testing.assert_equal(after["regime"], before["regime"])
+    assert set(after.variables) == set(before.variables)
+
+
+def test_format_1_is_overwritten_with_all_that_is_now_stored(store):
+    after = sweep.run(store, store=store, overwrite=True)
+    np.testing.assert_array_equal(after["loops"], [[0, 0], [0, 0], [1, 1]])
+    assert after.attrs["format_version"] == 2

@@ -9,11 +9,11 @@ import zarr
 
 import sweep
 from sweep.errors import InputError
-from sweep.execute.run import layout_of
+from sweep.execute.layout import layout_of
 from sweep.experiment.request import build_experiment
-from sweep.outcomes import Outcomes
 from sweep.store.location import LocalFolder
 from sweep.store.memory import MemoryResult
+from sweep.store.schema import VARIABLES
 from tests.synthetic import experiment, files_in, in_memory, open_store, rows, stored
 
 AXES = {"K": [0.5, 2, 4, 5, 200], "r": [1, 2, 3]}
@@ -29,7 +29,7 @@ def test_plain_xarray_reads_a_store_without_a_warning(tmp_path):
         warnings.simplefilter("error")
         dataset = xr.open_zarr(stored(tmp_path / "out.zarr", AXES, (2, 2))).load()
     xr.testing.assert_identical(dataset, in_memory(AXES))
-    assert set(dataset.data_vars) <= set(Outcomes._fields)
+    assert set(dataset.data_vars) == {variable.name for variable in VARIABLES}
     assert dataset["mean"].dims == ("K", "r", "state")
     assert dataset["mean"].sel(K=5, r=2, state="P") == 2
     assert dataset["period"].sel(K=4, r=3) == 304
@@ -37,7 +37,7 @@ def test_plain_xarray_reads_a_store_without_a_warning(tmp_path):
     assert {dataset[name].dtype.name for name in ("regime", "dynamics", "reason")} == {"uint8"}
     assert dataset["regime"].attrs["flag_values"] == list(range(13))
     assert dataset["regime"].attrs["flag_meanings"].split()[2] == "predator_free"
-    assert dataset.attrs["format_version"] == 1
+    assert dataset.attrs["format_version"] == 2
     assert "jax" in json.loads(dataset.attrs["versions"])
     assert zarr.open_group(tmp_path / "out.zarr").metadata.zarr_format == 3
 
@@ -162,10 +162,10 @@ def test_paths_that_cannot_be_stores(tmp_path):
 
 
 def test_a_later_format_is_refused(store):
-    zarr.open_group(store, mode="r+").attrs["format_version"] = 2
-    with pytest.raises(InputError, match=r"format 2.*Upgrade"):
+    zarr.open_group(store, mode="r+").attrs["format_version"] = 3
+    with pytest.raises(InputError, match=r"format 3.*Upgrade"):
         sweep.info(store)
-    with pytest.raises(InputError, match="format 2"):
+    with pytest.raises(InputError, match="format 3"):
         open_store(store, experiment(AXES), overwrite=True)
 
 

@@ -6,7 +6,7 @@ import pytest
 
 import sweep
 from sweep import Dynamics, InputError, Model, Regime
-from sweep.execute.run import layout_of
+from sweep.execute.layout import layout_of
 from sweep.experiment.request import build_experiment
 from sweep.models.structure import Formulas
 from sweep.store.memory import MemoryResult
