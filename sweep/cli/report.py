@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from sweep.store.summary import Summary
 
 _MAX_LISTED_VALUES = 6
-_MANY = 6  # Counts of attractors from here on share a line.
+_MANY = 6  # Counts of attractors or loops from here on share a line.
 
 
 def say(text: str) -> None:
@@ -41,17 +41,22 @@ def print_summary(summary: "Summary") -> None:
             [(name, f"{count:,}", _advice(name)) for name, count in summary.reasons.items()],
             right=(1,),
         )
-    found: Counter[str] = Counter()
-    for number, count in summary.attractors.items():
-        found[f"{_MANY} or more" if number >= _MANY else str(number)] += count
     for heading, counts in (
-        ("Attractors found:", found),
+        ("Loops in a cycle:", _pooled(summary.loops) if max(summary.loops, default=0) > 1 else {}),
+        ("Attractors found:", _pooled(summary.attractors)),
         ("Persistent:", summary.persistent),
         ("Why not, or why undecided:", summary.persistence_reasons),
     ):
         if counts:
             say(f"\n{heading}")
             _print_shares(counts, summary.cells)
+
+
+def _pooled(counts: Mapping[int, int]) -> Counter[str]:
+    pooled: Counter[str] = Counter()
+    for number, count in counts.items():
+        pooled[f"{_MANY} or more" if number >= _MANY else str(number)] += count
+    return pooled
 
 
 def _print_shares(counts: Mapping[str, int], cells: int) -> None:
@@ -80,7 +85,7 @@ def print_runs(simulation: "xr.Dataset", abiotic: Collection[str]) -> None:
 
 
 def _print_cell(cell: "xr.Dataset", abiotic: Collection[str]) -> None:
-    from sweep.store.schema import label_of
+    from sweep.store.schema import label_of, name_in
 
     say(f"Regime: {label_of(cell['regime'])}")
     say(f"Dynamics: {label_of(cell['dynamics'])}")
@@ -90,9 +95,11 @@ def _print_cell(cell: "xr.Dataset", abiotic: Collection[str]) -> None:
     for name in ("period", "exponent"):
         if not math.isnan(cell[name]):
             say(f"{name.title()}: {float(cell[name]):.7g}")
+    if loops := int(cell[name_in(cell, "loops")]):
+        say(f"Loops: {loops}")
     if cell["mean"].isnull().all():
         return
-    measures = ("minimum", "mean", "maximum", "invasion_rate")
+    measures = ("minimum", "mean", "maximum", "invasion_rate", str(name_in(cell, "std")))
     rows: list[Sequence[str]] = [("state", "survives", *measures)]
     for state in cell["state"].values:
         own = cell.sel(state=state)
@@ -100,7 +107,7 @@ def _print_cell(cell: "xr.Dataset", abiotic: Collection[str]) -> None:
         fate = "abiotic" if state in abiotic else "yes" if own["survives"] else "no"
         rows.append((str(state), fate, *values))
     say("")
-    print_table(rows, right=range(2, 6))
+    print_table(rows, right=range(2, len(rows[0])))
 
 
 def print_catalogue(models: Sequence["Model"]) -> None:

@@ -9,7 +9,7 @@ import xarray as xr
 
 from sweep.store.blocks import tile
 from sweep.store.reading import open_result, reporting_damage
-from sweep.store.schema import flag_names
+from sweep.store.schema import flag_names, name_in
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,8 @@ class Summary:
     """With persistence: the number of cells with each verdict."""
     persistence_reasons: dict[str, int] = field(default_factory=dict)
     """And of those that are not `yes`, the number for each reason."""
+    loops: dict[int, int] = field(default_factory=dict)
+    """The number of cycles with each count of loops."""
 
     @property
     def cells(self) -> int:
@@ -47,6 +49,7 @@ def info(result: xr.Dataset | str | os.PathLike[str]) -> Summary:
     persistence_reasons.pop("none", None)
     attractors = _count(dataset["attractors"]) if "attractors" in dataset else Counter()
     attractors[0] -= regimes.get("pending", 0)
+    loops = _count(dataset[name]) if (name := name_in(dataset, "loops")) else Counter()
     return Summary(
         model=dataset.attrs.get("model", ""),
         axes={str(dim): dataset[dim] for dim in dataset["regime"].dims},
@@ -55,6 +58,7 @@ def info(result: xr.Dataset | str | os.PathLike[str]) -> Summary:
         attractors={found: cells for found, cells in sorted(attractors.items()) if cells > 0},
         persistent=persistent,
         persistence_reasons=persistence_reasons,
+        loops={found: cells for found, cells in sorted(loops.items()) if found and cells},
     )
 
 

@@ -52,6 +52,7 @@ def test_both_quantities_are_stored_and_exported(tmp_path):
     assert [*table.columns[-5:]] == ["loops", "std_N", "loops_", "std_N_", "std_P"]
     np.testing.assert_allclose(table[["loops", "std_N"]], np.outer(mean, [2, 3]), rtol=1e-4)
     assert [*table["loops_"]] == [0, 1]
+    assert sweep.info(result).loops == {1: 1}
     assert list(table["std_N_"] > 0) == [False, True]
     with xr.open_dataset(sweep.export(result, tmp_path / "a.nc")) as copy:
         assert [*copy[name_in(copy, "loops")]] == [0, 1]
