@@ -1,6 +1,6 @@
 """The commands `sweep equilibria` and `sweep boundaries`."""
 
-from itertools import pairwise
+from math import isfinite
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -108,7 +108,7 @@ def _print_boundaries(table: "pd.DataFrame", axes: list[str], states: tuple[str,
     rows = [("curve", "kind", *axes, "attractor", "")]
     for number, curve in table.groupby(own(table, "curve")):
         kind, attractor = own(curve, "kind").iloc[0], own(curve, "attractor")
-        digits = 6 if kind == "other" or len(axes) == 2 else 10
+        digits = 6 if kind == "other" or len(curve) > 1 else 10 if len(axes) == 1 else 8
         spans = (
             " to ".join(
                 dict.fromkeys(f"{end:.{digits}g}" for end in curve[axis].agg(["min", "max"]))
@@ -118,17 +118,9 @@ def _print_boundaries(table: "pd.DataFrame", axes: list[str], states: tuple[str,
         notes = [f"{name} invades" for name in own(curve, "invader").unique() if name]
         notes += [name for name in own(curve, "criticality").unique() if name]
         notes += [pair.replace("|", " | ") for pair in own(curve, "between")[:1] if pair]
-        for row in _switches(own(curve, "criticality")):
-            place = ", ".join(f"{axis} = {curve[axis].iloc[row]:.3g}" for axis in axes)
-            notes.append(f"switching near {place}")
-        if kind == "hopf" and len(curve) == 1:
-            notes += [f"{name} {own(curve, name).item():.6g}" for name in ("frequency", "lyapunov")]
+        if len(curve) == 1:
+            measures = {name: own(curve, name).item() for name in ("frequency", "lyapunov")}
+            notes += [f"{name} {value:.6g}" for name, value in measures.items() if isfinite(value)]
         involved = "yes" if attractor.all() else "in part" if attractor.any() else "no"
         rows.append((str(number), kind, *spans, involved, ", ".join(notes)))
     report.print_table(rows)
-
-
-def _switches(criticality: "pd.Series") -> list[int]:
-    """The rows at which a Hopf curve has just turned supercritical or subcritical."""
-    signed = [(row, name) for row, name in enumerate(criticality) if name.endswith("critical")]
-    return [row for (_, before), (row, name) in pairwise(signed) if name != before]

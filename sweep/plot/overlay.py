@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Mapping
 from functools import cache
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -25,15 +25,44 @@ if TYPE_CHECKING:
 
 Boundaries: TypeAlias = bool | pd.DataFrame | str | os.PathLike[str]
 
-_DASHES = {
-    "transcritical": "solid",
-    "fold": (0, (5, 2)),
-    "hopf": (0, (5, 1.5, 1, 1.5)),
-    "subcritical": (0, (5, 1.5, 1, 1.5, 1, 1.5, 1, 1.5)),
-    "other": (0, (1, 1.5)),
+
+class _Line(NamedTuple):
+    label: str
+    dashes: Any = "solid"
+    colour: str = "black"
+
+
+class _Mark(NamedTuple):
+    label: str
+    letters: str
+    marker: str
+
+
+_DASHED, _DASH_DOT = (0, (5, 2)), (0, (5, 1.5, 1, 1.5))
+# Equilibria are black. A cycle's bifurcation has a colour, and the dashes of its counterpart.
+_LINES = {
+    "transcritical": _Line("transcritical"),
+    "fold": _Line("fold", _DASHED),
+    "hopf": _Line("Hopf", _DASH_DOT),
+    "subcritical": _Line("Hopf, subcritical", (0, (5, 1.5, 1, 1.5, 1, 1.5, 1, 1.5))),
+    "branch_point": _Line("branch point", (0, (9, 1.5))),
+    "other": _Line("other", (0, (1, 1.5))),
+    "cycle_transcritical": _Line("invasion of a cycle", "solid", "#A50026"),
+    "cycle_fold": _Line("fold of cycles", _DASHED, "#A50026"),
+    "torus": _Line("torus", _DASH_DOT, "#A50026"),
+    "period_doubling": _Line("period doubling", (0, (2.5, 1.2)), "#1A237E"),
+    "homoclinic": _Line("homoclinic", "solid", "#7B1FA2"),
+    "heteroclinic": _Line("heteroclinic", (0, (9, 1.5, 2.5, 1.5)), "#7B1FA2"),
 }
-_LABELS = {"hopf": "Hopf", "subcritical": "Hopf, subcritical"}
+_MARKS = {
+    "bogdanov_takens": _Mark("Bogdanov–Takens", "BT", "o"),
+    "cusp": _Mark("cusp", "CP", "^"),
+    "bautin": _Mark("Bautin", "GH", "s"),
+    "zero_hopf": _Mark("zero-Hopf", "ZH", "D"),
+    "double_hopf": _Mark("double Hopf", "HH", "p"),
+}
 _FAINT = "#777777"
+_CROWDED_EDGE = 0.9  # of a panel: beyond this, letters above or to the right would not fit
 _SOLID = {"dash_offset": 0, "dash_list": None}
 _HEADROOM = 2  # times the attractors' range: a branch may run off to infinity, and is cut here
 _UNSTABLE: dict[str, Any] = {
@@ -109,21 +138,53 @@ def _draw_boundaries(panel: Axes, table: pd.DataFrame, drawn: tuple[str, ...]) -
     own = {str(name).rstrip("_"): table[name] for name in table.columns}
     styles = kind.astype(str).mask(own.get("criticality", kind) == "subcritical", "subcritical")
     attractor = own["attractor"].ne(False) if "attractor" in own else styles.notna()
-    key: dict[str, Artist] = {}
+    key: dict[str, Line2D] = {}
     for _, rows in table.reset_index(drop=True).groupby(curve.to_numpy()):
         points = rows[list(drawn)].to_numpy(float)
         looks = list(zip(styles.iloc[rows.index], attractor.iloc[rows.index], strict=True))
+        if looks[0][0] in _MARKS and len(drawn) == 2:
+            key |= _draw_mark(panel, points[0], *looks[0])
+            continue
         cuts = [k for k in range(1, len(looks)) if looks[k] != looks[k - 1]]
         for first, last in zip([0, *cuts], [*cuts, len(looks)], strict=True):
             name, involved = looks[first]
-            style = _style(name, involved)
+            line = _LINES.get(name, _Line(words(name)))
+            style = _style(line, involved)
             if len(drawn) == 1:
                 panel.axvline(points[first, 0], zorder=0.8, **style)
             else:
                 panel.plot(*points[first : last + 1].T, marker="." * (len(points) == 1), **style)
-            label = literal(_LABELS.get(name, words(name))) + ("" if involved else ", no attractor")
+            label = _label(line.label, involved)
             key[label] = Line2D([], [], label=label, **style)
-    return dict(sorted(key.items(), key=lambda item: item[0].lower()))
+    order = sorted(key, key=lambda label: (key[label].get_marker() != "None", label.lower()))
+    return {label: key[label] for label in order}
+
+
+def _draw_mark(panel: Axes, point: np.ndarray, kind: str, attractor: bool) -> dict[str, Line2D]:
+    mark, colour = _MARKS[kind], "black" if attractor else _FAINT
+    style: dict[str, Any] = {"marker": mark.marker, "markersize": 5.5, "linestyle": "none"}
+    style |= {"color": colour, "markerfacecolor": "white", "zorder": 3}
+    panel.plot(*point, **style)
+    # The letters go towards the middle, so that they stay inside the panel.
+    shares = (panel.transScale + panel.transLimits).transform(point)
+    right, up = shares < _CROWDED_EDGE
+    panel.annotate(
+        mark.letters,
+        tuple(point),
+        xytext=(4 if right else -4, 4 if up else -4),
+        textcoords="offset points",
+        ha="left" if right else "right",
+        va="bottom" if up else "top",
+        color=colour,
+        fontsize="small",
+        path_effects=[withStroke(linewidth=2, foreground="white")],
+    )
+    label = _label(f"{mark.label} ({mark.letters})", attractor)
+    return {label: Line2D([], [], label=label, **style)}
+
+
+def _label(name: str, attractor: bool) -> str:
+    return literal(name) + ("" if attractor else ", no attractor")
 
 
 def _first_columns(table: pd.DataFrame, drawn: tuple[str, ...]) -> tuple[pd.Series, pd.Series]:
@@ -144,13 +205,13 @@ def _first_columns(table: pd.DataFrame, drawn: tuple[str, ...]) -> tuple[pd.Seri
     return table.iloc[:, 0], table.iloc[:, 1]
 
 
-def _style(name: str, attractor: bool) -> dict[str, Any]:
+def _style(line: _Line, attractor: bool) -> dict[str, Any]:
     """Dark on a white edge, which shows on every regime's colour."""
     width = 1.2 if attractor else 0.6
     return {
-        "color": "black" if attractor else _FAINT,
+        "color": line.colour if attractor else _FAINT,
         "linewidth": width,
-        "linestyle": _DASHES.get(name, "solid"),
+        "linestyle": line.dashes,
         "path_effects": [withStroke(linewidth=2 * width, foreground="white", dashes=_SOLID)],
     }
 

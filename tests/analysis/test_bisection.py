@@ -22,7 +22,7 @@ def positions(changes):
 def test_two_changes_between_neighbouring_nodes():
     found = along_line([0.512, 0.537], [1, 4, 3])
     assert positions(found) == pytest.approx([0.512, 0.537], abs=1e-6)
-    assert [change.between for change in found] == ["extinction|cycle", "cycle|coexistence"]
+    assert [change.labels for change in found] == [(1, 4), (4, 3)]
 
 
 def test_a_bifurcation_is_not_repeated_but_a_narrow_regime_beside_it_is_found():
@@ -40,7 +40,7 @@ def test_undecided_cells_are_not_a_regime():
 
 def test_a_sliver_is_part_of_the_change_that_it_lies_in():
     (change,) = along_line([0.512, 0.51201], [7, 8, 4])
-    assert change.between == "chaos|cycle"
+    assert change.labels == (7, 4)
 
 
 def test_a_closed_curve_is_joined_in_order_and_a_known_one_left_out():

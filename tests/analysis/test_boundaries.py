@@ -7,6 +7,7 @@ from scipy.optimize import minimize_scalar
 
 import sweep
 from sweep.analysis.bifurcations.continuation import distances
+from sweep.analysis.bifurcations.window import NODES
 
 HEADLINE = Path(__file__).parents[2] / "experiments" / "headline.toml"
 
@@ -143,8 +144,10 @@ def test_the_harvest_curves_match_their_formulas():
         "fold": lambda beta: beta * (1 + alpha) ** 2 / (4 * alpha),
         "hopf": lambda beta: beta**2 * (beta - 1 - alpha) / (beta - 1) ** 2,
     }
-    assert sorted(table.groupby("curve")["kind"].first()) == sorted(formulas)
-    for kind, curve in table.groupby("kind"):
+    *curves, point = table.groupby("curve")["kind"].first()
+    assert (sorted(curves), point) == (sorted(formulas), "bogdanov_takens")
+    assert table[["beta", "h"]].iloc[-1].tolist() == pytest.approx([3, 3.375], abs=1e-9)
+    for kind, curve in table[:-1].groupby("kind"):
         np.testing.assert_allclose(curve["h"], formulas[kind](curve["beta"]), rtol=0, atol=1e-8)
     assert table.query("kind == 'fold'")["beta"].agg(["min", "max"]).tolist() == [0.05, 4]
     # The formula goes on as a neutral saddle beyond the Bogdanov-Takens point at beta = 3.
@@ -219,3 +222,40 @@ def test_branch_points_across_two_axes_join_into_one_curve():
     assert (table["kind"].unique().tolist(), table["curve"].nunique()) == (["branch_point"], 1)
     np.testing.assert_allclose(table["r"], table["s"], atol=1e-7)
     assert table["s"].is_monotonic_increasing or table["s"].is_monotonic_decreasing
+
+
+def test_two_basins_of_one_regime_are_told_apart_by_their_survivors(monkeypatch):
+    monkeypatch.setitem(NODES, 2, (9, 9))
+    model = sweep.Model(
+        equations={
+            "R": "R*(5 - 0.4*R - N - P)",
+            "N": "N*(R - 1 - P)",
+            "P": "P*(0.5*R + 0.1*N - 1.2)",
+        },
+        initial={"R": 1, "N": 1, "P": 1},
+    )
+    table = sweep.boundaries(model, {"initial_N": [0.05, 6], "initial_P": [0.05, 6]})
+    assert set(table["between"]) <= {"R + N|R + P", "R + P|R + N"}
+    assert len(table) > 5
+
+    def rates(_, logs):
+        R, N, P = np.exp(logs)
+        return 5 - 0.4 * R - N - P, R - 1 - P, 0.5 * R + 0.1 * N - 1.2
+
+    for N, P in table[["initial_N", "initial_P"]].to_numpy()[:: len(table) // 3]:
+        starts = np.log([1, N, P]) + np.outer([1, -1], [0, 0.01, -0.01])
+        ends = np.array([solve_ivp(rates, (0, 150), s, rtol=1e-8).y[:, -1] for s in starts])
+        assert (ends[:, 1] > ends[:, 2]).tolist() == [True, False]
+
+
+def test_a_cycle_on_a_face_is_told_from_an_equilibrium_there():
+    """A stable focus, in an unstable cycle of radius 1, in a stable one. z is always lost."""
+    model = sweep.Model(
+        equations={"x": "x*(u*g - v)", "y": "y*(v*g + u)", "z": "-z"},
+        definitions={"u": "log(x)", "v": "log(y)", "g": "(u^2 + v^2 - 1)*(2 - u^2 - v^2)"},
+        initial={"x": 1, "y": 1, "z": 1},
+        predators=["z"],
+    )
+    table = sweep.boundaries(model, {"initial_x": [1.5, 4]})
+    assert table["between"].tolist() == ["predator-free|predator-free, cycle"]
+    assert table["initial_x"][0] == pytest.approx(np.e, abs=1e-4)

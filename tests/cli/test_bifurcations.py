@@ -49,7 +49,7 @@ def test_bad_input(command, line, message):
     assert message in err
 
 
-def test_the_summary_says_where_a_hopf_curve_changes_criticality(command):
+def test_the_summary_lists_a_point_of_codimension_two(command):
     """Bautin's normal form about (2, 2): the cubic term changes sign at b = 0."""
     Path("bautin.toml").write_text(
         """
@@ -72,5 +72,5 @@ def test_the_summary_says_where_a_hopf_curve_changes_criticality(command):
     )
     status, out, _ = command("boundaries bautin.toml --no-other")
     assert status == 0
-    (place,) = re.findall(r"switching near a = \S+, b = (\S+)", out)
-    assert float(place) == pytest.approx(0, abs=0.01)
+    (place,) = re.findall(r"bautin +\S+ +(\S+) +yes +frequency 1\b", out)
+    assert float(place) == pytest.approx(0, abs=1e-9)

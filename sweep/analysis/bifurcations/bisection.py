@@ -12,15 +12,17 @@ from jaxtyping import Float, Int
 from sweep.analysis.bifurcations.continuation import POSITION_BEND, distances
 from sweep.analysis.bifurcations.curves import edges_of
 from sweep.analysis.bifurcations.window import Window
+from sweep.display.outcomes import Outcome, distinct_outcomes, outcome_names
 from sweep.engine.cores import available_cores
 from sweep.engine.engine import Engine
+from sweep.engine.rows import join
 from sweep.labels import Regime
+from sweep.outcomes import Outcomes
 from sweep.settings import Settings
 
 CELLS_PER_THREAD = 16  # at least; fewer would leave lanes empty
 OTHER = "other"
 NO_LABEL = -1  # undecided or failed, which is not a regime
-REGIME_CODES = 256  # a label is the regime's code, plus this times a bit for each survivor
 
 # Both by the number of axes, and as shares of an axis.
 RESOLUTION = {1: 1e-6, 2: 1e-5}  # the bracket at which bisection stops
@@ -43,30 +45,38 @@ class Change(NamedTuple):
     def position(self) -> Float[np.ndarray, " axis"]:
         return (self.low + self.high) / 2
 
-    @property
-    def between(self) -> str:
-        return "|".join(Regime(label % REGIME_CODES).name.lower() for label in self.labels)
 
+class EngineLabeller:
+    """Numbers the outcomes as they are met: the regime, and on a face who survives, and how."""
 
-def engine_labeller(window: Window, settings: Settings) -> Labeller:
-    engine, threads = Engine(window.model, settings), available_cores()
+    def __init__(self, window: Window, settings: Settings) -> None:
+        self._window, self._engine = window, Engine(window.model, settings)
+        self._numbers: dict[Outcome, int] = {}
 
-    def label_part(positions: np.ndarray) -> np.ndarray:
-        outcomes = engine.run(*window.inputs(positions))
-        survivors = outcomes.survives @ 2 ** np.arange(outcomes.survives.shape[1])
-        labels = outcomes.regime + REGIME_CODES * survivors * (outcomes.regime == Regime.PARTIAL)
-        return np.where(
-            np.isin(outcomes.regime, (Regime.UNDECIDED, Regime.FAILED)), NO_LABEL, labels
-        )
+    def __call__(self, positions: Float[np.ndarray, "cell axis"]) -> Int[np.ndarray, " cell"]:
+        threads = min(available_cores(), -(-len(positions) // CELLS_PER_THREAD))
+        if threads == 1:
+            cells = self._run(positions)
+        else:
+            with ThreadPoolExecutor(threads) as pool:
+                cells = join(*pool.map(self._run, np.array_split(positions, threads)))
+        states = self._window.model.states
+        outcomes, place = distinct_outcomes(cells.regime, cells.dynamics, cells.survives, states)
+        return np.array([self._number(outcome) for outcome in outcomes])[place]
 
-    def label(positions: np.ndarray) -> np.ndarray:
-        parts = np.array_split(positions, min(threads, -(-len(positions) // CELLS_PER_THREAD)))
-        if len(parts) == 1:
-            return label_part(positions)
-        with ThreadPoolExecutor(threads) as pool:
-            return np.concatenate(list(pool.map(label_part, parts)))
+    def between(self, change: Change) -> str:
+        """The two sides' regimes, or if they share one, their survivors and dynamics."""
+        sides = [list(self._numbers)[label] for label in change.labels]
+        regimes = [side.regime.name.lower() for side in sides]
+        return "|".join(regimes if len(set(regimes)) == 2 else outcome_names(sides))
 
-    return label
+    def _run(self, positions: Float[np.ndarray, "cell axis"]) -> Outcomes:
+        return self._engine.run(*self._window.inputs(positions))
+
+    def _number(self, outcome: Outcome) -> int:
+        if outcome.regime in (Regime.UNDECIDED, Regime.FAILED):
+            return NO_LABEL
+        return self._numbers.setdefault(outcome, len(self._numbers))
 
 
 def unexplained_changes(

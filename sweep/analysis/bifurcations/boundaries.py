@@ -9,16 +9,22 @@ import pandas as pd
 from sweep.analysis.bifurcations.bisection import (
     OTHER,
     Change,
-    engine_labeller,
+    EngineLabeller,
     unexplained_changes,
 )
 from sweep.analysis.bifurcations.branches import Bifurcation
+from sweep.analysis.bifurcations.codimension_two import points_on
 from sweep.analysis.bifurcations.curves import find_bifurcations
-from sweep.analysis.bifurcations.defining import HOPF
-from sweep.analysis.bifurcations.hopf import describe_hopf
+from sweep.analysis.bifurcations.defining import (
+    BAUTIN,
+    CRITICAL_MODES,
+    DOUBLE_HOPF,
+    HOPF,
+    ZERO_HOPF,
+)
+from sweep.analysis.bifurcations.hopf import hopfs_at
 from sweep.analysis.bifurcations.window import Window
 from sweep.display.tables import own_column
-from sweep.engine.rows import pick
 from sweep.errors import InputError
 from sweep.experiment import Experiment
 from sweep.experiment.request import Source, build_experiment
@@ -53,7 +59,7 @@ def boundaries(
 
     Returns:
         A row for each point, in order along each curve: `kind`, `curve`, each axis, each state,
-        `attractor`, and the details of its kind.
+        `attractor`, and the details of its kind. Points of codimension two come last.
     """
     experiment = build_experiment(
         model, axes, parameters=parameters, initial=initial, predators=predators, settings=settings
@@ -65,13 +71,14 @@ def boundaries_of(experiment: Experiment, other: bool = True) -> pd.DataFrame:
     window = window_of(experiment)
     with np.errstate(all="ignore"):  # Trial steps may leave the range of the equations.
         found = find_bifurcations(window)
+        points = [_bifurcation_rows(window, point) for point in points_on(found)]
     curves = [_bifurcation_rows(window, bifurcation) for bifurcation in found]
     if other:
-        label = engine_labeller(window, experiment.settings)
+        label = EngineLabeller(window, experiment.settings)
         explained = [bifurcation.positions for bifurcation in found]
         changes = unexplained_changes(window.nodes(), label, explained)
-        curves += [_change_rows(window, curve) for curve in changes]
-    curves.sort(key=lambda curve: curve[1][0].tolist())
+        curves += [_change_rows(window, label, curve) for curve in changes]
+    curves = sorted(curves, key=_first_row) + sorted(points, key=_first_row)
 
     names = [*window.names, *window.model.states]
     rows = [
@@ -121,37 +128,36 @@ def window_of(experiment: Experiment) -> Window:
 _Rows = tuple[str, np.ndarray, list[dict[str, Any]]]  # kind, axes and states, details
 
 
+def _first_row(curve: _Rows) -> list[float]:
+    return curve[1][0].tolist()
+
+
 def _bifurcation_rows(window: Window, bifurcation: Bifurcation) -> _Rows:
     system, (kind, invader), points = bifurcation
-    face, states = system.face, system.states(points)
-    spectrum = system.spectrum(points)
-    growth = spectrum.growth
-    rows = np.arange(len(points))
+    states, spectrum = system.states(points), system.spectrum(points)
+    growth, rows = spectrum.growth, np.arange(len(points))[:, None]
+    nearest = np.abs(spectrum.within.real).argsort(axis=1)
+    critical = nearest[:, : CRITICAL_MODES[kind] - (invader is not None)]
+    growth[rows, critical] = -np.inf
     details: list[dict[str, Any]] = [{} for _ in points]
+    if kind == HOPF:
+        details = [hopf._asdict() for hopf in hopfs_at(system, points)]
+    elif kind in (BAUTIN, ZERO_HOPF, DOUBLE_HOPF):
+        details = [{"frequency": values.imag.max()} for values in spectrum.within[rows, critical]]
     if invader is not None:
         growth[:, system.size + invader] = -np.inf
-        names = "+".join(window.model.states[member] for member in face.invaders[invader])
-        details = [{"invader": names} for _ in points]
-    elif kind == HOPF:
-        inputs = face.points(states, system.parameters(points))
-        laws = window.laws(bifurcation.positions)
-        hopfs = [describe_hopf(face, inputs[k], pick(laws, rows[[k]])) for k in rows]
-        details = [hopf._asdict() for hopf in hopfs]
-        critical = 1j * np.array([[hopf.frequency] for hopf in hopfs])
-        for value in (critical, -critical):
-            growth[rows, np.abs(spectrum.within - value).argmin(axis=1)] = -np.inf
-    else:
-        growth[rows, np.abs(spectrum.within).argmin(axis=1)] = -np.inf
+        names = "+".join(window.model.states[member] for member in system.face.invaders[invader])
+        details = [detail | {"invader": names} for detail in details]
     for detail, others in zip(details, growth, strict=True):
         detail["attractor"] = bool((others < 0).all())
     return kind, np.hstack([window.values_within(bifurcation.positions), states]), details
 
 
-def _change_rows(window: Window, curve: list[Change]) -> _Rows:
+def _change_rows(window: Window, label: EngineLabeller, curve: list[Change]) -> _Rows:
     values = window.values_within(np.array([change.position for change in curve]))
     details = [
         {
-            "between": change.between,
+            "between": label.between(change),
             "uncertainty": (window.values(change.high) - window.values(change.low)).max() / 2,
         }
         for change in curve

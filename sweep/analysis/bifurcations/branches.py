@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import partial
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +29,7 @@ from sweep.analysis.bifurcations.defining import (
     FaceSystem,
 )
 from sweep.analysis.bifurcations.window import Window
+from sweep.analysis.bifurcations.zeros import dips, sign_changes
 from sweep.analysis.equilibria.faces import invariant_faces
 from sweep.analysis.equilibria.poles import are_equilibria
 from sweep.analysis.equilibria.roots import find_roots
@@ -121,10 +121,9 @@ class Line:
         for mode, (growth, signs) in enumerate(
             zip(spectrum.growth.T, spectrum.signs.T, strict=True)
         ):
-            for first, last in pairwise(np.flatnonzero(signs).tolist()):
-                if signs[first] != signs[last]:
-                    yield mode, points[first], points[last]
-            for first, last in _dips(points, growth, signs, spectrum.noise[:, 0]):
+            for first, last in sign_changes(signs):
+                yield mode, points[first], points[last]
+            for first, last in dips(growth, signs, spectrum.noise[:, 0]):
                 if (across := self._deepest(mode, points[first], points[last])) is not None:
                     yield mode, points[first], across
                     yield mode, across, points[last]
@@ -202,19 +201,3 @@ def is_known(new: Bifurcation, known: list[Bifurcation], within: float) -> bool:
         for old in known
         if old.system is new.system and old.condition == new.condition
     )
-
-
-def _dips(
-    points: Float[np.ndarray, "point unknown"],
-    growth: Float[np.ndarray, " point"],
-    signs: Int[np.ndarray, " point"],
-    noise: Float[np.ndarray, " point"],
-) -> Iterator[tuple[int, int]]:
-    """Stretches in which a real part comes so near zero that it may cross twice between points."""
-    size = np.abs(growth)
-    for k in range(len(points)):
-        first, last = max(k - 1, 0), min(k + 1, len(points) - 1)
-        around = size[first : last + 1]
-        lowest = size[k] == around.min() and around.max() > 2 * size[k] + noise[k]
-        if lowest and signs[first] == signs[last] != 0 and signs[k] != -signs[first]:
-            yield first, last

@@ -55,7 +55,7 @@ def trace(
     jacobian = equations(start)[1]
     if not np.isfinite(jacobian).all():
         return start[None]
-    tangent = np.linalg.svd(jacobian / _row_sizes(jacobian)[:, None])[2][-1]
+    tangent = np.linalg.svd(jacobian / row_sizes(jacobian)[:, None])[2][-1]
     tangent *= np.sign(tangent[-len(box.low) :].sum()) or 1
     ahead = _follow(equations, start, tangent, box, valid)
     if len(ahead) > 1 and np.array_equal(ahead[-1], start):
@@ -125,14 +125,14 @@ def _room(point: Point, tangent: Point, box: Box) -> tuple[float, Point]:
     return rooms.min(), np.eye(len(point))[first + rooms.argmin()]
 
 
-def _row_sizes(matrix: np.ndarray) -> np.ndarray:
+def row_sizes(matrix: np.ndarray) -> np.ndarray:
     sizes = np.abs(matrix).max(axis=1)
     return np.where(sizes > 0, sizes, 1)
 
 
 def _linear_solve(matrix: np.ndarray, right: np.ndarray) -> np.ndarray:
     """NaN if the matrix is singular."""
-    sizes = _row_sizes(matrix)
+    sizes = row_sizes(matrix)
     try:
         return np.linalg.solve(matrix / sizes[:, None], right / sizes)
     except np.linalg.LinAlgError:

@@ -18,6 +18,11 @@ from sweep.engine.rows import pick
 from sweep.models.structure import populations_of
 
 TRANSCRITICAL, FOLD, HOPF, BRANCH_POINT = "transcritical", "fold", "hopf", "branch_point"
+BOGDANOV_TAKENS, CUSP, BAUTIN = "bogdanov_takens", "cusp", "bautin"
+ZERO_HOPF, DOUBLE_HOPF = "zero_hopf", "double_hopf"
+# How many eigenvalues of each kind lie on the imaginary axis, an invader's included.
+CRITICAL_MODES = {TRANSCRITICAL: 1, FOLD: 1, BRANCH_POINT: 1, HOPF: 2}
+CRITICAL_MODES |= {CUSP: 1, BOGDANOV_TAKENS: 2, BAUTIN: 2, ZERO_HOPF: 3, DOUBLE_HOPF: 4}
 
 E_FOLDS = 20  # a density that changes by this many has moved as far as a whole axis
 NUDGE = 1e-7  # of an axis, for the slope of a conserved sum; it only steers Newton
@@ -25,7 +30,7 @@ CRITICAL = 1e4  # times the rounding error: a real part that Newton's method has
 
 
 class Condition(NamedTuple):
-    """A kind of bifurcation, and for a transcritical one which of the face's invaders it is."""
+    """A kind of bifurcation, and which of the face's invaders has zero growth there, if any."""
 
     kind: str
     invader: int | None = None
@@ -138,14 +143,15 @@ class FaceSystem:
 
 
 def _determinant(matrix: np.ndarray) -> tuple[float, np.ndarray]:
-    """The determinant and its gradient, over a common factor that Newton's method ignores."""
+    """The determinant and its gradient, over a positive factor that Newton's method ignores."""
     if not np.isfinite(matrix).all():
         return np.nan, matrix
     rows = np.abs(matrix).max(axis=1, keepdims=True) if len(matrix) > 1 else np.ones((1, 1))
     rows[rows == 0] = 1
     left, values, right = np.linalg.svd(matrix / rows)
     weights = np.divide(values[-1], values, out=np.ones_like(values), where=values > 0)
-    return values[-1], (left * weights) @ right / rows
+    sign = np.sign(np.linalg.det(left @ right))
+    return sign * values[-1], sign * (left * weights) @ right / rows
 
 
 def _pair_sums(matrix: np.ndarray) -> tuple[float, np.ndarray]:

@@ -11,10 +11,15 @@ import numpy as np
 from jaxtyping import Complex, Float
 from scipy.linalg import eig, matrix_balance
 
+from sweep.analysis.bifurcations.continuation import Curve
+from sweep.analysis.bifurcations.defining import FaceSystem
 from sweep.analysis.equilibria.spectrum import Face
 from sweep.engine.laws import Laws
+from sweep.engine.rows import pick
 
 DEGENERATE = 1e-9  # of the terms that make up the coefficient: what is left is rounding error
+LINEAR = 1e-14  # of the frequency, at a swing as large as the states: the terms are rounding error
+SIGNS = {"supercritical": -1, "degenerate": 0, "subcritical": 1}
 
 
 class Hopf(NamedTuple):
@@ -23,7 +28,13 @@ class Hopf(NamedTuple):
     criticality: str
 
 
-def describe_hopf(face: Face, point: Float[np.ndarray, " input"], laws: Laws) -> Hopf:
+def hopfs_at(system: FaceSystem, points: Curve) -> list[Hopf]:
+    inputs = system.face.points(system.states(points), system.parameters(points))
+    laws = system.window.laws(points[:, system.size :])
+    return [_describe(system.face, row, pick(laws, np.array([k]))) for k, row in enumerate(inputs)]
+
+
+def _describe(face: Face, point: Float[np.ndarray, " input"], laws: Laws) -> Hopf:
     jacobian = face.derivatives.jacobian(point[None], face.members)[0]
     pull = face.pull(point[None, : len(face.present)], laws, np.linalg.eigvals(jacobian)[None])
     jacobian = jacobian - (pull @ laws.weights)[0][np.ix_(face.members, face.members)]
@@ -49,6 +60,7 @@ def describe_hopf(face: Face, point: Float[np.ndarray, " input"], laws: Laws) ->
         return Hopf(frequency, np.nan, "degenerate")
     terms = p * [form(q, q, q.conj()), -2 * form(q, shift), form(q.conj(), overtone)]
     total = terms.sum().real
-    if not abs(total) > DEGENERATE * np.abs(terms).sum():
+    swing = np.abs(q * unit / np.hypot(point[face.members], face.scale[face.members])).max()
+    if not abs(total) > DEGENERATE * np.abs(terms).sum() + LINEAR * frequency * swing**2:
         return Hopf(frequency, total / (2 * frequency), "degenerate")
     return Hopf(frequency, total / (2 * frequency), "subcritical" if total > 0 else "supercritical")
