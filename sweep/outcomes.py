@@ -5,6 +5,12 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float, UInt8, UInt32
 
+# With basins, these fields are kept for each of a cell's attractors.
+OF_EACH_ATTRACTOR = (
+    *("regime", "dynamics", "survives", "minimum", "maximum", "mean", "std"),
+    *("period", "loops", "exponent"),
+)
+
 
 class Outcomes(NamedTuple):
     """One row per cell. The fields before `derived` are the dataset's variables of those names."""

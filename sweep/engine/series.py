@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
-from scipy.interpolate import CubicHermiteSpline
 
 from sweep.classify.records import Limits
 from sweep.engine.batches import batched
@@ -68,6 +67,8 @@ class Tracer:
     def _resample(
         self, t: np.ndarray, x: np.ndarray, y: np.ndarray, slope: np.ndarray, times: np.ndarray
     ) -> np.ndarray:
+        from scipy.interpolate import CubicHermiteSpline  # A sweep need not wait for it.
+
         usable = np.isfinite(x + slope).all(axis=1)
         usable[:-1] &= t[:-1] < t[1:]  # a rejected step leaves the clock where it was
         t, x, y, slope = t[usable], x[usable], y[usable], slope[usable]

@@ -5,6 +5,7 @@ import numpy as np
 from sweep.engine.conservation import find_laws
 from sweep.engine.devices import CPU, Device
 from sweep.engine.engine import Engine
+from sweep.engine.peaks import find_peaks
 from sweep.execute.layout import names_of, variables_of
 from sweep.execute.order import z_order
 from sweep.experiment import Experiment
@@ -33,6 +34,9 @@ def compute_block(
     rows = outcomes._asdict()
     if experiment.basins is not None or experiment.persistence:
         rows |= _from_further_starts(experiment, engine, parameters, initial, outcomes)
+    if experiment.peaks is not None:
+        run = experiment.model, experiment.settings, parameters, initial, outcomes
+        rows["peaks"] = find_peaks(*run, experiment.peaks.count)
     names = names_of(experiment)
     rows = {names.get(v.name, v.name): rows[v.name] for v in variables_of(experiment)}
     rows |= dict(zip(experiment.model.derived, outcomes.derived.T, strict=True))

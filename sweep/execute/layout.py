@@ -1,11 +1,15 @@
 """What an experiment's result holds, and under which names."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import xarray as xr
 
 from sweep.experiment import Experiment
 from sweep.store.schema import (
+    ATTRACTOR_VARIABLES,
     BASIN_VARIABLES,
+    PEAK_VARIABLES,
     PERSISTENCE_VARIABLES,
     VARIABLES,
     ResultLayout,
@@ -19,7 +23,8 @@ def variables_of(experiment: Experiment) -> tuple[Variable, ...]:
     """As they are declared, and without the derived quantities."""
     return (
         VARIABLES
-        + BASIN_VARIABLES * (experiment.basins is not None)
+        + PEAK_VARIABLES * (experiment.peaks is not None)
+        + (BASIN_VARIABLES + ATTRACTOR_VARIABLES) * (experiment.basins is not None)
         + PERSISTENCE_VARIABLES * experiment.persistence
     )
 
@@ -57,4 +62,12 @@ def layout_of(experiment: Experiment) -> ResultLayout:
             *(Variable(name, f"mean of {text}") for name, text in model.derived.items()),
         ),
         added=names,
+        lengths={names[dim]: length for dim, length in _lengths(experiment)},
     )
+
+
+def _lengths(experiment: Experiment) -> Iterator[tuple[str, int]]:
+    if experiment.peaks is not None:
+        yield "peak", experiment.peaks.count
+    if experiment.basins is not None:
+        yield "attractor", experiment.basins.keep

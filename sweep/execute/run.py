@@ -39,6 +39,7 @@ def run(
     settings: Mapping[str, Any] | Settings | None = None,
     basins: bool | Mapping[str, Any] | None = None,
     persistence: bool | None = None,
+    peaks: bool | Mapping[str, Any] | None = None,
     store: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
     retry_undecided: int | None = None,
@@ -62,6 +63,7 @@ def run(
         parameters, initial, predators, settings: Replace the model's or the experiment's own.
         basins: True, or the keys of a [basins] table, to run each cell from many starts as well.
         persistence: True to decide whether every positive start keeps every population.
+        peaks: True, or the keys of a [peaks] table, to keep the local maxima on each attractor.
         store: A Zarr folder or URL to write, chunk by chunk. If it holds part of this experiment,
             only the rest is computed. Without one, the result is held in memory.
         overwrite: Replace the sweep that `store` holds. No other folder is ever replaced.
@@ -87,6 +89,7 @@ def run(
         settings=settings,
         basins=basins,
         persistence=persistence,
+        peaks=peaks,
     )
     return run_experiment(
         experiment,

@@ -74,7 +74,7 @@ def simulate_experiment(
             f"The sweep has {grid.size:,} cells, and at most {MAX_RUNS} are simulated together. "
             "Shorten or hold its axes, or map it with `sweep run`."
         )
-    plain = replace(experiment, grid=grid, persistence=False, basins=None)
+    plain = replace(experiment, grid=grid, persistence=False, basins=None, peaks=None)
     result = run_experiment(plain, Resources("cpu"), progress=False)
 
     models, cells = _models_of(plain), runs_of(result)

@@ -10,6 +10,7 @@ from sweep.models.model import Model
 
 # One cell's starts are run together, so they have to fit in memory.
 MAX_SAMPLES = 10**6
+MOST_ATTRACTORS = 255  # What the stored count holds. Only a continuum of attractors has more.
 
 
 @dataclass(frozen=True)
@@ -19,10 +20,12 @@ class Basins:
     samples: int = 64
     seed: int = 0
     ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    keep: int = 8
+    """The most attractors of a cell whose measures are kept."""
 
     def to_table(self) -> dict[str, Any]:
         ranges = {state: list(ends) for state, ends in self.ranges.items()}
-        return {"samples": self.samples, "seed": self.seed, "ranges": ranges}
+        return {"samples": self.samples, "seed": self.seed, "ranges": ranges, "keep": self.keep}
 
 
 def read_basins(entry: object, model: Model) -> Basins | None:
@@ -35,12 +38,16 @@ def read_basins(entry: object, model: Model) -> Basins | None:
     samples = as_integer(table["samples"], "samples, in [basins],", least=1)
     if samples > MAX_SAMPLES:
         raise InputError(f"[basins] asks for {samples:,} samples. Use at most {MAX_SAMPLES:,}.")
+    keep = as_integer(table["keep"], "keep, in [basins],", least=1)
+    if keep > MOST_ATTRACTORS:
+        raise InputError(f"keep, in [basins], is {keep:,}. Use at most {MOST_ATTRACTORS}.")
     ranges = as_table(table["ranges"], "ranges, in [basins],")
     require_known(ranges, model.states, "state", "the ranges of [basins]")
     return Basins(
         samples,
         as_integer(table["seed"], "seed, in [basins],", least=0),
         {state: _ends(state, ranges[state], model) for state in model.states if state in ranges},
+        keep,
     )
 
 

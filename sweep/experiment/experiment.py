@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ from sweep.experiment.axes import check_grid, read_grid, without
 from sweep.experiment.basins import Basins, read_basins
 from sweep.experiment.grid import Grid
 from sweep.experiment.overrides import Overrides, apply_override, read_overrides
+from sweep.experiment.peaks import Peaks, read_peaks
 from sweep.experiment.roles import warn_of_missing_roles
 from sweep.experiment.slips import warn_of_slips
 from sweep.models.checks import as_table, require_known
@@ -26,7 +27,7 @@ from sweep.settings import Settings
 
 _KEYS = (
     *("model", "parameters", "initial", "definitions", "derived", "sweep"),
-    *("settings", "persistence", "basins", "populations", *ROLE_KEYS),
+    *("settings", "persistence", "basins", "peaks", "populations", *ROLE_KEYS),
 )
 
 
@@ -39,6 +40,7 @@ class Experiment:
     settings: Settings
     persistence: bool = False
     basins: Basins | None = None
+    peaks: Peaks | None = None
 
     @classmethod
     def from_table(
@@ -79,6 +81,7 @@ class Experiment:
             read_settings(tables.get("settings")),
             _read_persistence(tables.get("persistence")),
             read_basins(tables.get("basins"), model),
+            read_peaks(tables.get("peaks")),
         )
 
     def to_table(self) -> dict[str, Any]:
@@ -92,6 +95,8 @@ class Experiment:
             tables["persistence"] = {}
         if self.basins is not None:
             tables["basins"] = self.basins.to_table()
+        if self.peaks is not None:
+            tables["peaks"] = asdict(self.peaks)
         return tables
 
 

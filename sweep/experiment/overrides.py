@@ -50,6 +50,8 @@ def apply_override(
             path = [name]
         case [_] if name in Settings.model_fields and name not in declared:
             path = ["settings", name]
+        case ["peaks"] if _is_table_of_peaks(value):
+            return _replaced(tables, path, value)
         case [
             "persistence" | "basins" | "predators" | "abiotic" | "populations" | "forcing_period"
         ]:
@@ -72,6 +74,11 @@ def apply_override(
     is_start = name.startswith(INITIAL_PREFIX) and name not in declared
     path = ["initial", name.removeprefix(INITIAL_PREFIX)] if is_start else ["parameters", name]
     return _replaced({**tables, "sweep": axes}, path, value)
+
+
+def _is_table_of_peaks(value: object) -> bool:
+    """A parameter may be called peaks too, declared or not, but it takes no such value."""
+    return isinstance(value, bool) or (isinstance(value, Mapping) and {*value} <= {"count"})
 
 
 def _replaced(table: Mapping[str, Any], path: list[str], value: Any) -> dict[str, Any]:

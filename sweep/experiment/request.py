@@ -33,6 +33,7 @@ def build_experiment(
     settings: Mapping[str, Any] | Settings | None = None,
     basins: bool | Mapping[str, Any] | None = None,
     persistence: bool | None = None,
+    peaks: bool | Mapping[str, Any] | None = None,
     overrides: Overrides = (),
     warns: bool = True,
 ) -> Experiment:
@@ -51,11 +52,12 @@ def build_experiment(
         tables["predators"] = predators
     if persistence is not None:
         tables["persistence"] = persistence
-    if basins is not None:
-        own, keys = tables.get("basins"), {} if basins is True else basins
-        if isinstance(own, Mapping) and isinstance(keys, Mapping):
-            keys = {**own, **keys}
-        tables["basins"] = keys
+    for name, given in (("basins", basins), ("peaks", peaks)):
+        if given is not None:
+            own, keys = tables.get(name), {} if given is True else given
+            if isinstance(own, Mapping) and isinstance(keys, Mapping):
+                keys = {**own, **keys}
+            tables[name] = keys
     # One value for a name that the file sweeps pins it, or the axis would silently win.
     pinned = {*changes["parameters"], *(f"{INITIAL_PREFIX}{s}" for s in changes["initial"])}
     if axes is not None:

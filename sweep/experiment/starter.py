@@ -24,6 +24,7 @@ _COMMENT_COLUMN = 29
 _EXTRAS = """
 # Other axes: [1, 2, 5], or { start = 0.01, stop = 100, num = 64, scale = "log" }
 
+# [peaks]                     # also keep the local maxima, for an orbit diagram
 # [basins]                    # also run each cell from many starts
 # [persistence]               # also decide whether every start keeps every population
 """

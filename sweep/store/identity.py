@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from sweep.experiment.basins import Basins
 from sweep.models.names import INITIAL_PREFIX
 from sweep.settings import Settings
 
@@ -40,6 +41,8 @@ def swept_names(tables: Mapping[str, Any]) -> list[str]:
 def _facts(tables: Mapping[str, Any]) -> dict[str, Any]:
     # A setting added since the store was written was, in effect, at its default.
     settings = Settings().model_dump(exclude_none=True) | tables["settings"]
+    if "basins" in tables:
+        tables = {**tables, "basins": Basins().to_table() | tables["basins"]}
     return {
         "the list of axes": swept_names(tables),
         "the list of states": list(tables["model"]["initial"]),

@@ -12,6 +12,7 @@ import xarray as xr
 from sweep.display.tables import own_column
 from sweep.labels import OUTCOMES, Dynamics, Persistence, PersistenceReason, Reason, Regime
 from sweep.models.reserved import RESULT_NAMES
+from sweep.outcomes import OF_EACH_ATTRACTOR
 from sweep.store.blocks import Block, block_shape
 from sweep.versions import LIBRARIES, version_of
 
@@ -64,9 +65,19 @@ VARIABLES = (
     Variable("loops", "loops in the full period of the cycle", "uint32"),
     Variable("std", "standard deviation over time on the attractor", inner_dims=("state",)),
 )
+PEAK_VARIABLES = (Variable("peaks", "local maxima on the attractor", inner_dims=("state", "peak")),)
 BASIN_VARIABLES = (
     Variable("basin_fraction", "share of starts that end in each regime", inner_dims=("outcome",)),
     Variable("attractors", "number of distinct attractors found", "uint8"),
+)
+ATTRACTOR_VARIABLES = (
+    Variable("attractor_share", "share of starts that end on it", inner_dims=("attractor",)),
+    *(
+        replace(v, name=f"attractor_{v.name}", inner_dims=("attractor", *v.inner_dims))
+        for v in VARIABLES
+        if v.name in OF_EACH_ATTRACTOR
+    ),
+    Variable("attractor_start", "a start that ends on it", inner_dims=("attractor", "state")),
 )
 PERSISTENCE_VARIABLES = (
     Variable("persistent", "every positive start keeps every population", "uint8", (), Persistence),
@@ -116,6 +127,8 @@ class ResultLayout:
     added: Mapping[str, str]
     columns: Mapping[str, xr.Variable] = field(default_factory=dict)
     """The parameters that vary along an axis that is a table or a sample."""
+    lengths: Mapping[str, int] = field(default_factory=dict)
+    """Of the dimensions that are only numbered."""
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -125,7 +138,9 @@ class ResultLayout:
     def coords(self) -> dict[str, xr.Variable]:
         names = {"state": self.states, "outcome": [regime.name.lower() for regime in OUTCOMES]}
         used = (dim for variable in self.variables for dim in variable.inner_dims)
-        inner = {dim: xr.Variable(dim, np.array(names[dim], dtype=object)) for dim in used}
+        values = {dim: np.array(texts, object) for dim, texts in names.items()}
+        values |= {dim: np.arange(length, dtype="int32") for dim, length in self.lengths.items()}
+        inner = {dim: xr.Variable(dim, values[dim]) for dim in used}
         return {**self.axes, **self.columns, **inner}
 
     @property

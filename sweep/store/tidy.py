@@ -10,10 +10,10 @@ import xarray as xr
 
 from sweep.display.tables import own_column
 from sweep.display.text import printable
-from sweep.labels import NO_VERDICT
+from sweep.labels import NO_VERDICT, Regime
 from sweep.store.blocks import tile
 from sweep.store.reading import reporting_damage
-from sweep.store.schema import cell_coordinates, flag_names, in_schema_order
+from sweep.store.schema import cell_coordinates, flag_names, in_schema_order, name_in
 
 SLAB_CELLS = 2**17  # Read at once: a slab cuts across chunks, so a thin one reads each many times.
 _ROWS = 2**12  # Formatted at once: as Python objects, values take several times the room.
@@ -49,16 +49,22 @@ def _slab_shape(shape: Sequence[int]) -> list[int]:
 
 
 def _columns(slab: xr.Dataset) -> Iterator[tuple[str, np.ndarray]]:
-    regime = slab["regime"]
+    regime, attractor = slab["regime"], name_in(slab, "attractor")
     for name in cell_coordinates(slab):
         yield name, _column(slab[name], regime)
     for name in in_schema_order(slab):
         values = slab[name]
         inner = [dim for dim in values.dims if dim not in regime.dims]
         for index in np.ndindex(*(values.sizes[dim] for dim in inner)):
-            part = values.isel(dict(zip(inner, index, strict=True)))
+            part = values.isel(place := dict(zip(inner, index, strict=True)))
             heading = "_".join([name, *(str(part[dim].item()) for dim in inner)])
-            yield heading, _column(part, regime)
+            if attractor not in place:
+                yield heading, _column(part, regime)
+                continue
+            own = slab[name_in(slab, "attractor_regime")].isel({attractor: place[attractor]})
+            column, padding = _column(part, own), own.values.ravel() == Regime.PENDING
+            is_float = column.dtype.kind == "f"
+            yield heading, column if is_float else np.where(padding, "", column.astype(object))
 
 
 def _column(values: xr.DataArray, regime: xr.DataArray) -> np.ndarray:

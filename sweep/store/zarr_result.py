@@ -182,7 +182,7 @@ class ZarrResult:
                 name,
                 shape=coordinate.shape,
                 dtype=str if is_text else coordinate.dtype,
-                fill_value="" if is_text else np.nan,
+                fill_value={"O": "", "f": np.nan}.get(coordinate.dtype.kind),
                 dimension_names=tuple(map(str, coordinate.dims)),
                 attributes=coordinate.attrs,
             )[:] = coordinate.values

@@ -4,36 +4,37 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from sweep.analysis.basins.starts import Box
+from sweep.experiment.basins import MOST_ATTRACTORS
 from sweep.labels import Dynamics
 from sweep.outcomes import Outcomes
 
-MOST_ATTRACTORS = 255  # what the stored byte holds; only a continuum of attractors has more
 SAME_EQUILIBRIUM = 1e-4  # relative; a hundred times the error of a measured equilibrium
 SAME_CYCLE = 3e-3  # relative; thirty times the error of a cycle's extremes and mean
 SOLVER_ERROR = 100  # times rtol: the least difference that a loose tolerance can resolve
 SAME_APERIODIC = 0.15  # of the state's range; the mean of a chaotic run is good to some per cent
 
 
-def first_of_each_attractor(
+def first_to_arrive(
     group: Int[np.ndarray, " run"],
     runs: Outcomes,
     floor: Float[np.ndarray, "run state"],
     rtol: float,
-) -> Bool[np.ndarray, " run"]:
-    """Marks, within each group, the first run to reach each attractor.
+) -> Int[np.ndarray, " run"]:
+    """For each run, the first in its group to reach the same attractor.
 
-    A state's size is at least `floor`. Unbounded, undecided and failed runs reach no attractor.
+    A state's size is at least `floor`. Unbounded, undecided and failed runs reach none, and get -1.
     """
-    first = np.zeros(len(group), bool)
+    first = np.full(len(group), -1)
     left = np.flatnonzero(runs.dynamics < Dynamics.UNBOUNDED)
     left = left[np.argsort(group[left], kind="stable")]
     for _ in range(MOST_ATTRACTORS):
         if not len(left):
             break
         leads = np.diff(group[left], prepend=-1) != 0
-        first[left[leads]] = True
         leader = left[leads][np.cumsum(leads) - 1]
-        left = left[~leads & ~_same(runs, left, leader, floor[leader], rtol)]
+        same = leads | _same(runs, left, leader, floor[leader], rtol)
+        first[left[same]] = leader[same]
+        left = left[~same]
     return first
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sweep.analysis.basins.counting import first_of_each_attractor, size_floor
+from sweep.analysis.basins.counting import first_to_arrive, size_floor
 from sweep.analysis.basins.starts import Box, sobol_points
 from sweep.analysis.equilibria.faces import Faces
 from sweep.analysis.landmarks import Cells, batches, reachable_roots
@@ -11,6 +11,7 @@ from sweep.engine.laws import Laws
 from sweep.engine.rows import join, pick
 from sweep.experiment import Experiment
 from sweep.labels import OUTCOMES, Regime
+from sweep.outcomes import OF_EACH_ATTRACTOR
 
 RUNS_AT_ONCE = 2**16  # fills the engine, and bounds the memory
 MOST_FACES_SEARCHED = 64  # beyond this, finding the equilibria costs far more than the runs
@@ -20,19 +21,20 @@ def sample_basins(experiment: Experiment, engine: Engine, cells: Cells) -> dict[
     assert experiment.basins is not None
     model, basins = experiment.model, experiment.basins
     points = sobol_points(basins.samples, len(model.states), basins.seed)
-    fraction, attractors = np.empty((cells.size, len(OUTCOMES))), np.empty(cells.size, np.uint8)
+    order, parts = [], []
     for rows, faces in batches(model, cells, RUNS_AT_ONCE // basins.samples, RUNS_AT_ONCE):
         if faces is not None:
             few = faces.invariant.sum(axis=0) <= MOST_FACES_SEARCHED
             faces = faces._replace(invariant=faces.invariant & few)
-        batch = cells.take(rows)
-        fraction[rows], attractors[rows] = _sample(experiment, engine, batch, faces, points)
-    return {"basin_fraction": fraction, "attractors": attractors}
+        order.append(rows)
+        parts.append(_sample(experiment, engine, cells.take(rows), faces, points))
+    back = np.argsort(np.concatenate(order))
+    return {name: np.concatenate([part[name] for part in parts])[back] for name in parts[0]}
 
 
 def _sample(
     experiment: Experiment, engine: Engine, cells: Cells, faces: Faces | None, points: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
+) -> dict[str, np.ndarray]:
     assert experiment.basins is not None
     model, settings, ranges = experiment.model, experiment.settings, experiment.basins.ranges
     each, given = np.arange(cells.size), np.isin(model.states, list(ranges))
@@ -52,13 +54,35 @@ def _sample(
     beside = box.beside(roots)
     probing, own = allowed(roots.cell, beside), allowed(each, cells.initial.T)
     cell = np.concatenate([each.repeat(len(points)), roots.cell[probing]])
-    starts = np.concatenate([box.spread(each, points), beside[probing]])
-    runs = engine.run(cells.parameters[:, cell], cells.on_totals(cell, starts).T)
+    starts = cells.on_totals(cell, np.concatenate([box.spread(each, points), beside[probing]]))
+    runs = engine.run(cells.parameters[:, cell], starts.T)
 
     sampled = slice(cells.size * len(points))
     counts = np.bincount(
         cell[sampled] * len(Regime) + runs.regime[sampled], minlength=cells.size * len(Regime)
     ).reshape(cells.size, -1)
     cell, runs = np.concatenate([cell, each[own]]), join(runs, pick(cells.outcomes, own))
-    first = first_of_each_attractor(cell, runs, size_floor(box)[cell], settings.rtol)
-    return counts[:, OUTCOMES] / len(points), np.bincount(cell[first], minlength=cells.size)
+    first = first_to_arrive(cell, runs, size_floor(box)[cell], settings.rtol)
+    leaders = np.unique(first[first >= 0])
+    measures = {name: getattr(runs, name) for name in OF_EACH_ATTRACTOR}
+    measures["share"] = np.bincount(first[sampled] + 1, minlength=len(cell) + 1)[1:] / len(points)
+    measures["start"] = np.concatenate([starts, cells.initial.T[own]])
+    return {
+        "basin_fraction": counts[:, OUTCOMES] / len(points),
+        "attractors": np.bincount(cell[leaders], minlength=cells.size).astype(np.uint8),
+        **_by_share(measures, cell, leaders, (cells.size, experiment.basins.keep)),
+    }
+
+
+def _by_share(
+    measures: dict[str, np.ndarray], cell: np.ndarray, leaders: np.ndarray, shape: tuple[int, int]
+) -> dict[str, np.ndarray]:
+    """The measures of the runs `leaders`, by cell and attractor: cut or padded to `shape`."""
+    leaders = leaders[np.lexsort((-measures["share"][leaders], cell[leaders]))]
+    rank = np.arange(len(leaders)) - np.searchsorted(cell[leaders], cell[leaders])
+    kept, rank, arrays = leaders[rank < shape[1]], rank[rank < shape[1]], {}
+    for name, values in measures.items():
+        blank = np.nan if values.dtype.kind == "f" else 0
+        array = arrays[f"attractor_{name}"] = np.full(shape + values.shape[1:], blank, values.dtype)
+        array[cell[kept], rank] = values[kept]
+    return arrays

@@ -10,7 +10,7 @@ from jaxtyping import Bool, Float, Int
 from sweep.analysis.basins.counting import (
     SAME_EQUILIBRIUM,
     SOLVER_ERROR,
-    first_of_each_attractor,
+    first_to_arrive,
     size_floor,
 )
 from sweep.analysis.basins.starts import Box, sobol_points
@@ -84,7 +84,8 @@ class Boundary:
         unsettled[cell[runs.dynamics >= Dynamics.UNBOUNDED]] = True
 
         group = face * self.cells.size + cell
-        first = first_of_each_attractor(group, runs, size_floor(self.box)[cell], self.rtol)
+        leader = first_to_arrive(group, runs, size_floor(self.box)[cell], self.rtol)
+        first = leader == np.arange(len(group))
         # The measures of a heteroclinic cycle are those of its saddles.
         first &= runs.dynamics != Dynamics.HETEROCLINIC
         group, cell, runs = group[first], cell[first], pick(runs, first)

@@ -18,18 +18,17 @@ from sweep.models.system import System
 JUST_BEFORE = 1 - 2.0**-52  # times a number: a neighbour below it
 
 
-def take_stretch(
+def resume(
     system: System,
     stiff: bool,
-    steps: int,
     limits: Array,
     parameters: Parameters,
     start: Vector,
     laws: Weights,
     scale: Vector,
     *place: Array,
-) -> tuple[Array, ...]:
-    """`place` is a `series.Place`. Returns the next, two flags, and each step's record."""
+) -> tuple[Course, Trace]:
+    """A run with no section and no tangent, at a `series.Place`."""
     (rtol, threshold), (y, slope, pinned, grounded, t, h, taken) = limits, place
     totals = Totals.of(Cell(parameters, start, laws), start, rtol)
     chart, nothing = Chart(system, parameters, scale, totals, stiff), jnp.zeros_like(scale)
@@ -43,13 +42,25 @@ def take_stretch(
         if trace.clock is not None:
             phase = jnp.maximum(t - passed * trace.clock.period, 0)
             trace = trace._replace(clock=trace.clock._replace(phase=phase, end=phase))
+    return course, trace
+
+
+def place_of(trace: Trace) -> tuple[Array, ...]:
+    y, pinned, grounded = trace.position
+    return y, trace.slopes[:, 0], pinned, grounded, trace.elapsed, trace.h, trace.steps
+
+
+def take_stretch(system: System, stiff: bool, steps: int, *run: Array) -> tuple[Array, ...]:
+    """`run` is as for `resume`. Returns the next place, two flags, and each step's record."""
+    course, trace = resume(system, stiff, *run)
+    chart = course.chart
 
     def record(trace: Trace, t: Number) -> tuple[Array, ...]:
         return t, chart.densities(trace.position), trace.position.y, trace.slopes[:, 0]
 
     def one_step(trace: Trace, _: None) -> tuple[Trace, tuple]:
         trace = upkeep(course, trace)
-        after = step(course, trace, jnp.ones_like(t, bool))
+        after = step(course, trace, jnp.ones_like(trace.h, bool))
         records = [record(trace, trace.elapsed)]
         if after.clock is not None:
             # The slope may jump at a landmark, so the one that arrives is recorded just before it.
@@ -60,14 +71,5 @@ def take_stretch(
 
     end, records = jax.lax.scan(one_step, trace, length=steps)
     records = tuple(values.reshape(-1, *values.shape[2:]) for values in records)
-    place = (
-        end.columns[:, 0],
-        end.slopes[:, 0],
-        end.pinned,
-        end.grounded,
-        end.elapsed,
-        end.h,
-        end.steps,
-    )
-    bounded = every(jnp.abs(records[1][-1]) < BEYOND_ANY_SCALE**2 * scale)
-    return *place, bounded, end.quiet > MOSTLY_QUIET * steps, *records
+    bounded = every(jnp.abs(records[1][-1]) < BEYOND_ANY_SCALE**2 * chart.scale)
+    return *place_of(end), bounded, end.quiet > MOSTLY_QUIET * steps, *records

@@ -1,0 +1,99 @@
+"""The kernel of an orbit diagram: the steps of a time series, keeping only its local maxima.
+
+A state has passed a maximum once it has risen and then fallen, each by more than the solver's
+jitter. No slope is consulted, so a plateau or a corner counts once, like any other.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from sweep.classify.orbit.chart import Chart
+from sweep.classify.orbit.follow import JITTER, Trace, step, upkeep
+from sweep.classify.orbit.stretch import place_of, resume
+from sweep.integrate.lanes import choose, every, greater, lesser, seldom, some
+from sweep.integrate.shapes import Flag, Mask, Number, Vector
+from sweep.models.system import System
+
+AT_ZERO = -1e300  # stands in for the coordinate of a population that is absent
+
+
+class Crests(NamedTuple):
+    """The maxima passed in one call. Slots that are not filled hold NaN."""
+
+    heights: Float[Array, "slot state lane"]  # as coordinates
+    times: Float[Array, "slot state lane"]  # by which each had been passed
+    found: Vector
+
+
+class Watch(NamedTuple):
+    rising: Mask
+    extreme: Vector  # the furthest that a step has ended since the last turn
+
+
+def find_crests(
+    system: System,
+    stiff: bool,
+    slots: int,
+    wanted: Vector,
+    until: Number,
+    last_step: Number,
+    rising: Mask,
+    extreme: Vector,
+    high: Vector,
+    *run: Array,
+) -> tuple[Array, ...]:
+    """Steps until the maxima `wanted` are found, a state's slots are full, or a limit is reached.
+
+    `run` is as for `resume`. Returns their heights and times, the next `rising`, `extreme` and
+    `high`, and the next place.
+    """
+    course, trace = resume(system, stiff, *run)
+    empty = jnp.full((slots, *high.shape), jnp.nan)
+
+    def going(trace: Trace, _: Watch, crests: Crests) -> Flag:
+        within = (trace.elapsed < until) & (trace.steps < last_step)
+        return within & some(crests.found < wanted) & every(crests.found < slots)
+
+    def one_step(carry: tuple[Trace, Watch, Crests]) -> tuple[Trace, Watch, Crests]:
+        (trace, watch, crests), active = carry, going(*carry)
+        kept = upkeep(course, trace)
+        kept = kept._replace(high=jnp.where(watch.rising, kept.high, kept.position.y))
+        after = step(course, kept, active)
+        seen = _watched(course.chart, JITTER * course.rtol, watch, after)
+        passed = active & watch.rising & ~seen.rising & (crests.found < wanted)
+        crests = seldom(some(passed), lambda: _recorded(crests, passed, after), crests)
+        return *choose(active, (after, seen), (trace, watch)), crests
+
+    trace, watch, crests = jax.lax.while_loop(
+        lambda carry: jnp.any(going(*carry)),
+        one_step,
+        (
+            trace._replace(high=high),
+            Watch(rising, extreme),
+            Crests(empty, empty, jnp.zeros_like(high)),
+        ),
+    )
+    return crests.heights, crests.times, *watch, trace.high, *place_of(trace)
+
+
+def _watched(chart: Chart, jitter: Number, watch: Watch, trace: Trace) -> Watch:
+    at = trace.position
+    level = jnp.where(at.pinned | chart.at_zero(at), AT_ZERO, at.y)
+    change = chart.relative(level - watch.extreme, level, watch.extreme)
+    rising = jnp.where(watch.rising, change >= -jitter, change > jitter)
+    # A turn starts the new extreme, since the level is then beyond the old one in that direction.
+    extreme = jnp.where(rising, greater(watch.extreme, level), lesser(watch.extreme, level))
+    return Watch(rising, extreme)
+
+
+def _recorded(crests: Crests, passed: Mask, trace: Trace) -> Crests:
+    slot = jnp.arange(len(crests.heights), dtype=float)[:, None, None]
+    here = passed & (slot == crests.found)
+    return Crests(
+        jnp.where(here, trace.high, crests.heights),
+        jnp.where(here, trace.elapsed, crests.times),
+        crests.found + passed,
+    )
