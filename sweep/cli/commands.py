@@ -3,7 +3,7 @@
 import os
 import time
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -23,6 +23,7 @@ from sweep.cli.app import (
     file_beside,
     split_at,
 )
+from sweep.cli.figure_options import with_figure_options
 from sweep.cli.interrupt import stopping_at_ctrl_c
 from sweep.cli.starting import tracing_ahead
 from sweep.paths import is_url
@@ -100,6 +101,7 @@ def run(
 
 
 @app.command()
+@with_figure_options(colours=True)
 def plot(
     store: Store,
     output: FigurePath = None,
@@ -122,6 +124,7 @@ def plot(
     branches: Annotated[
         bool, typer.Option("--branches", help="Along one axis, add unstable equilibria too.")
     ] = False,
+    **options: Any,
 ) -> None:
     """Draw a map, or a bifurcation diagram for a sweep of one axis."""
     figure = output or file_beside(store, ".png" if var == "regime" else f"_{var}.png")
@@ -134,6 +137,7 @@ def plot(
         y=y,
         boundaries=boundaries_from or boundaries,
         branches=branches,
+        **options,
     )
     report.say(f"Figure: {figure}")
 
@@ -158,6 +162,7 @@ def models(
 
 
 @app.command()
+@with_figure_options()
 def simulate(
     model: ModelSource,
     output: FigurePath = None,
@@ -170,6 +175,7 @@ def simulate(
         bool, typer.Option("--each", help="Run each cell of a small sweep, on one figure.")
     ] = False,
     no_plot: NoPlot = False,
+    **options: Any,
 ) -> None:
     """Run one cell, print its label and measures, and draw its time series and phase portrait."""
     from sweep.experiment.request import build_experiment
@@ -177,13 +183,13 @@ def simulate(
     experiment = build_experiment(model, overrides=changes or ())
     with tracing_ahead(experiment, fused_here=True, plots=False):
         from sweep.execute.simulate import simulate_experiment
-        from sweep.plot.canvas import check_figure_path
+        from sweep.plot.canvas import Target
 
-        figure = check_figure_path(output or f"{Path(model).stem}_simulation.png")
+        figure = Target.of(output or f"{Path(model).stem}_simulation.png", None, options).path
         if not each:
             report.warn_of_held_axes(experiment)
         simulation = simulate_experiment(experiment, duration, each=each)
     report.print_runs(simulation, experiment.model.abiotic)
     if not no_plot:
-        sweep.plot_simulation(simulation, figure)
+        sweep.plot_simulation(simulation, figure, **options)
         report.say(f"\nFigure: {figure}")

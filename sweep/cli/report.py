@@ -5,7 +5,7 @@ import shutil
 import sys
 import textwrap
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from sweep.display.text import printable
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 _MAX_LISTED_VALUES = 6
 _MANY = 6  # Counts of attractors or loops from here on share a line.
+_MAX_LISTED_FACES = 8  # Of one regime. The rarer ones share a line.
 
 
 def say(text: str) -> None:
@@ -34,7 +35,7 @@ def print_summary(summary: "Summary") -> None:
     say(f"Model: {summary.model}")
     print_table([(name, _describe_axis(axis)) for name, axis in summary.axes.items()])
     say(f"Computed: {summary.computed:,} of {summary.cells:,} cells\n")
-    _print_shares(summary.regimes, summary.cells)
+    _print_shares(_regimes_and_faces(summary), summary.cells)
     if summary.reasons:
         say("\nWhy cells are undecided or failed:")
         print_table(
@@ -49,7 +50,7 @@ def print_summary(summary: "Summary") -> None:
     ):
         if counts:
             say(f"\n{heading}")
-            _print_shares(counts, summary.cells)
+            _print_shares(counts.items(), summary.cells)
 
 
 def _pooled(counts: Mapping[int, int]) -> Counter[str]:
@@ -59,8 +60,19 @@ def _pooled(counts: Mapping[int, int]) -> Counter[str]:
     return pooled
 
 
-def _print_shares(counts: Mapping[str, int], cells: int) -> None:
-    rows = [(name, f"{count:,}", _share(count, cells)) for name, count in counts.items()]
+def _regimes_and_faces(summary: "Summary") -> Iterator[tuple[str, int]]:
+    """Each regime, and under it who survives and how, where that says more."""
+    for regime, count in summary.regimes.items():
+        yield regime, count
+        faces = [*summary.faces.get(regime, {}).items()]
+        if faces != [(regime.replace("_", "-"), count)]:
+            if len(rest := faces[_MAX_LISTED_FACES:]) > 1:
+                faces[_MAX_LISTED_FACES:] = [(f"{len(rest):,} others", sum(n for _, n in rest))]
+            yield from ((f"  {name}", cells) for name, cells in faces)
+
+
+def _print_shares(counts: Iterable[tuple[str, int]], cells: int) -> None:
+    rows = [(name, f"{count:,}", _share(count, cells)) for name, count in counts]
     print_table(rows, right=(1, 2))
 
 

@@ -58,10 +58,7 @@ def distinct_outcomes(
     alive = survives.reshape(len(codes), len(states)) & face[:, None]
     motion = np.where(face, dynamics.ravel(), Dynamics.EQUILIBRIUM)
     place = codes.astype(int)
-    for byte in (
-        *np.packbits(~alive, axis=1).T,
-        motion,
-    ):  # Ranked each time, so as not to overflow.
+    for byte in (*np.packbits(~alive, axis=1).T, motion):  # Ranked each time, lest it overflow.
         key = place * 256 + byte
         place = (np.cumsum(np.bincount(key) > 0) - 1)[key]
     examples = np.zeros(place.max(initial=-1) + 1, int)

@@ -9,6 +9,7 @@ _GREEK_LETTERS = {
 }
 _GREEK_LETTERS |= {name.title(): letter.upper() for name, letter in _GREEK_LETTERS.items()}
 _SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def symbol(name: str) -> str:
@@ -19,10 +20,34 @@ def symbol(name: str) -> str:
     return stem + index.translate(_SUBSCRIPTS)
 
 
+def numeral(value: float) -> str:
+    """−0.5, 2×10⁶ or 10⁻⁵."""
+    digits, _, exponent = f"{abs(value):g}".partition("e")
+    if exponent:
+        power = "10" + str(int(exponent)).translate(_SUPERSCRIPTS)
+        digits = power if digits == "1" else f"{digits}×{power}"
+    return "−" * bool(value < 0) + digits
+
+
 def latex_name(name: str) -> str:
     """A name holds only letters, digits and underscores, so it can never be a command."""
     stem, index = _parts(name)
     return r"\mathit{" + stem.replace("_", r"\_") + "}" + (f"_{{{index}}}" if index else "")
+
+
+def scripted(name: str) -> tuple[str, str, str]:
+    """A name's stem, subscript and ending: x, 1 and (0) for initial_x1.
+
+    Only a letter takes words as its subscript, so a_RP has one and death_rate stays whole.
+    """
+    if state := re.fullmatch(r"initial_(.+)", name):
+        stem, subscript, ending = scripted(state[1])
+        return stem, subscript, f"{ending}(0)"
+    first, *rest = name.split("_")
+    stem, index = _parts(first)
+    if len(stem) == 1 and all(rest):
+        return stem, ",".join(_GREEK_LETTERS.get(part, part) for part in (index, *rest) if part), ""
+    return *_parts(name), ""
 
 
 def _parts(name: str) -> tuple[str, str]:

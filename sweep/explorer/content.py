@@ -7,38 +7,68 @@ import numpy as np
 import xarray as xr
 from matplotlib.colors import LogNorm, to_hex
 
-from sweep.display.symbols import symbol
+from sweep.display.symbols import numeral, symbol
 from sweep.display.text import printable
 from sweep.explorer.packing import pack, shorten
-from sweep.explorer.view import View
-from sweep.models.reserved import RESULT_NAMES
-from sweep.plot.cells import cell_edges, colour_scale, is_coded, labels_present
-from sweep.plot.selection import Selection, caption, multistable, read
-from sweep.plot.style import COLOURS, NO_VALUE, is_log, words
-from sweep.store.schema import cell_coordinates, flag_names, in_schema_order
+from sweep.explorer.view import View, is_layered
+from sweep.models.names import values_by_name
+from sweep.plot.cells import UNPAINTED, cell_edges, is_coded, key_of
+from sweep.plot.measures import with_cv
+from sweep.plot.scales import clipped_ends, number_scale, ticks_of
+from sweep.plot.selection import Selection, caption, meaning_of, multistable, read, read_gaps
+from sweep.plot.style import is_log, plain
+from sweep.store.schema import cell_coordinates, in_schema_order
+from sweep.store.summary import recorded_model
 
 _MARGIN_CELLS = 20  # Half of one such cell lies beyond the outermost points of a scatter.
 _SHADES = 256  # As many as a Matplotlib colour map has.
+_TICK_ROOM = 0.06  # The share of a colour bar that the label of a clipped end needs.
 
 
 def describe(view: View, command: dict[str, Any]) -> dict[str, Any]:
     """The content of a page, as JSON can hold it."""
-    dataset = view.dataset
-    selection = Selection(dataset, (), {})
+    dataset = with_cv(view.dataset)
+    selection = Selection(dataset, view.drawn, {})
     several = multistable(selection).transpose(*view.axes).values
+    gaps: dict[str, int] = {}  # Many layers lack values in the same cells, for the same reasons.
+    names = [name for name in in_schema_order(dataset) if is_layered(dataset, name)]
     return {
         "title": printable(str(dataset.attrs.get("model", ""))),
         "notice": _notice(view),
-        "axes": [_axis(dataset[axis]) for axis in view.axes],
+        "model": _model(dataset),
+        "axes": [_axis(dataset[axis], selection) for axis in view.axes],
         "drawn": len(view.drawn),
-        "scattered": [_side(dataset[name]) for name in view.scattered],
+        "scattered": [_side(dataset[name], selection) for name in view.scattered],
         "coordinates": [_coordinate(dataset[name], view) for name in cell_coordinates(dataset)],
-        "layers": [
-            layer for name in in_schema_order(dataset) for layer in _layers(selection, name, view)
-        ],
+        "layers": [layer for name in names for layer in _layers(selection, name, view, gaps)],
+        "gaps": [*gaps],
         "several": pack(several) if several.any() and not view.scattered else None,
-        "noValue": COLOURS[NO_VALUE],
         "command": command,
+    }
+
+
+def _model(dataset: xr.Dataset) -> dict[str, Any]:
+    """Rows of text: each equation, and each value that is the same in every cell."""
+    model = recorded_model(dataset)
+    rates = {f"d{state}/dt": rate for state, rate in model.get("equations", {}).items()}
+    formulas = rates | model.get("definitions", {}) | model.get("derived", {})
+    if "forcing_period" in model:
+        formulas["forcing period"] = model["forcing_period"]
+    values = values_by_name(model.get("parameters", {}), model["initial"])
+    values |= {
+        name: dataset[name].item()
+        for name in values
+        if name in dataset.coords and not dataset[name].dims
+    }
+    fixed = (name for name in values if name not in dataset.coords or not dataset[name].dims)
+    function = model.get("function", {}).get("name")
+    return {
+        "note": f"The rates are the Python function {function}." if function else "",
+        "equations": [[name, f"= {text}"] for name, text in formulas.items()],
+        "values": [
+            [symbol(name), f"= {values[name]:.10g}", meaning_of(dataset, name) or ""]
+            for name in fixed
+        ],
     }
 
 
@@ -52,20 +82,21 @@ def _notice(view: View) -> str:
     )
 
 
-def _axis(axis: xr.DataArray) -> dict[str, Any]:
+def _axis(axis: xr.DataArray, selection: Selection) -> dict[str, Any]:
     return {
         "label": symbol(str(axis.name)),
+        "title": plain(selection.described(str(axis.name))),
         "log": is_log(axis),
         "values": axis.values.tolist(),
         "edges": cell_edges(axis).tolist(),
     }
 
 
-def _side(column: xr.DataArray) -> dict[str, Any]:
+def _side(column: xr.DataArray, selection: Selection) -> dict[str, Any]:
     """A side of a scatter: an axis that spans a column, whose own values the page looks up."""
     ends = float(column.min()), float(column.max())
     spread = (np.geomspace if is_log(column) else np.linspace)(*ends, _MARGIN_CELLS)
-    side = _axis(xr.DataArray(np.unique(spread), name=column.name, attrs=column.attrs))
+    side = _axis(xr.DataArray(np.unique(spread), name=column.name, attrs=column.attrs), selection)
     return side | {"name": column.name}
 
 
@@ -79,38 +110,51 @@ def _coordinate(values: xr.DataArray, view: View) -> dict[str, Any]:
     }
 
 
-def _layers(selection: Selection, name: str, view: View) -> Iterator[dict[str, Any]]:
+def _layers(
+    selection: Selection, name: str, view: View, packed_gaps: dict[str, int]
+) -> Iterator[dict[str, Any]]:
     values = read(selection, name).rename(name)
+    gaps = None if is_coded(values) else read_gaps(selection, values)
     inner = [str(dim) for dim in values.dims if dim not in view.axes]
     for index in np.ndindex(*(values.sizes[dim] for dim in inner)):
-        part = values.isel(dict(zip(inner, index, strict=True))).transpose(*view.axes)
+        place = dict(zip(inner, index, strict=True))
+        part = values.isel(place).transpose(*view.axes)
         if "outcome" in inner and not (part > 0).any():  # Most regimes never occur.
             continue
-        yield {
+        layer = {
             "variable": name,
-            "label": words(name) if name in RESULT_NAMES else symbol(name),
-            "part": caption({dim: str(part[dim].item()) for dim in inner}),
+            "label": plain(selection.quantity(name)),
+            "part": plain(caption({dim: str(part[dim].item()) for dim in inner})),
             "perState": "state" in inner,
             "meaning": str(selection.dataset[name].attrs.get("long_name", "")),
-            **(_labels(part) if is_coded(part) else _numbers(part)),
         }
+        if gaps is None:
+            yield layer | {"labels": _key(part), "packed": pack(part.values)}
+        else:
+            why = gaps.isel(place).transpose(*view.axes)
+            number = packed_gaps.setdefault(pack(why.values), len(packed_gaps))
+            numbers = {"gaps": number, "gapLabels": _key(why), "packed": pack(shorten(part.values))}
+            yield layer | numbers | _scale(part.where(why == 0))
 
 
-def _labels(values: xr.DataArray) -> dict[str, Any]:
-    codes = {name: code for code, name in flag_names(values).items()}
-    return {
-        "labels": {codes[name]: [words(name), colour] for name, colour in labels_present(values)},
-        "packed": pack(values.values),
-    }
+def _key(values: xr.DataArray) -> dict[int, list[str]]:
+    key = key_of(values)
+    present = (code for code in np.unique(values.values).tolist() if key[code] != UNPAINTED)
+    return {code: [plain(key[code][0]), key[code][1]] for code in present}
 
 
-def _numbers(values: xr.DataArray) -> dict[str, Any]:
-    scale = colour_scale(values)
+def _scale(values: xr.DataArray) -> dict[str, Any]:
+    scale = number_scale(values)
     norm: Any = scale.norm
+    stops = [float(value) for value in norm.inverse(np.array([0, 0.5, 1]))]
+    ticks = {float(norm(tick)): numeral(tick) for tick in ticks_of(norm)}
+    for end, sign, clipped in zip((0, 1), "≤≥", clipped_ends(values, norm), strict=True):
+        if clipped:
+            ticks = {share: text for share, text in ticks.items() if abs(share - end) > _TICK_ROOM}
+            ticks[end] = f"{sign} {numeral(float(f'{stops[-end]:.3g}'))}"
     return {
         "colours": [to_hex(colour) for colour in scale.cmap(np.linspace(0, 1, _SHADES))],
-        "stops": [float(value) for value in norm.inverse(np.array([0, 0.5, 1]))],
+        "stops": stops,
         "log": isinstance(norm, LogNorm),
-        "gaps": bool(labels_present(values)),
-        "packed": pack(shorten(values.values)),
+        "ticks": sorted(ticks.items()),
     }

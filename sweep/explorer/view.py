@@ -55,6 +55,11 @@ class View:
         return replace(self, strides=strides)
 
 
+def is_layered(dataset: xr.Dataset, variable: str) -> bool:
+    """Whether a page shows it. Lists of peaks or of attractors would make hundreds of layers."""
+    return {*dataset[variable].dims} <= {*dataset["regime"].dims, "state", "outcome"}
+
+
 def choose_view(
     dataset: xr.Dataset, at: Mapping[str, float | str], x: str | None, y: str | None
 ) -> View:
@@ -70,6 +75,7 @@ def choose_view(
     for axis in axes:
         if (np.diff(dataset[axis].values) < 0).any():
             dataset = dataset.sortby(axis)
-    measures = sum(values.size for values in dataset.values()) // dataset["regime"].size
+    shown = (name for name in map(str, dataset) if is_layered(dataset, name))
+    measures = sum(dataset[name].size for name in shown) // dataset["regime"].size
     view = View(dataset, drawn, scattered if len(drawn) == 1 else ())
     return view.thinned(min(MAX_CELLS, MAX_VALUES // measures))

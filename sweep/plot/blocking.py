@@ -5,9 +5,9 @@ import xarray as xr
 
 from sweep.display.symbols import symbol
 from sweep.labels import Persistence, PersistenceReason
-from sweep.plot.style import BLOCKED, BLOCKED_COLOURS
-from sweep.store.schema import flag_names
+from sweep.plot.cells import coded, key_of
 
+_WARM_COLOURS = ("#E69F00", "#CC79A7", "#661100", "#F0E442", "#D55E00", "#000000")
 _MAX_NAMED = 4  # More states than this make a legend wider than its map.
 
 
@@ -15,7 +15,7 @@ def code_blockers(
     persistent: xr.DataArray, reason: xr.DataArray, rate: xr.DataArray
 ) -> xr.DataArray:
     """`persistent`, with a code of its own for each of the commonest ways to fail."""
-    names, codes = flag_names(persistent), persistent.values.copy()
+    entries, codes = [*key_of(persistent).values()], persistent.values.copy()
     blocked = codes == Persistence.NO
     states = rate["state"].values
     lost = rate.transpose(*persistent.dims, "state").notnull().values[blocked]
@@ -24,14 +24,13 @@ def code_blockers(
     key = np.column_stack([lost, finite_time, circling]) @ (1 << np.arange(len(states) + 2))
     _, first, kind, counts = np.unique(key, True, True, True)
     recoded = np.full(len(first), Persistence.NO, np.uint8)
-    for common in np.argsort(-counts, kind="stable")[: len(BLOCKED_COLOURS)]:
-        cell, recoded[common] = first[common], len(names)
+    for common, colour in zip(np.argsort(-counts, kind="stable"), _WARM_COLOURS, strict=False):
+        cell, recoded[common] = first[common], len(entries)
         who = _listed(states[lost[cell]])
         how = f"{who} lost in finite time" if finite_time[cell] else f"state without {who}"
-        names[len(names)] = f"{BLOCKED} {'heteroclinic cycle' if circling[cell] else how}"
+        entries.append((f"no: {'heteroclinic cycle' if circling[cell] else how}", colour))
     codes[blocked] = recoded[kind]
-    meanings = " ".join(name.replace(" ", "_") for name in names.values())
-    return persistent.copy(data=codes).assign_attrs(flag_values=[*names], flag_meanings=meanings)
+    return coded(persistent, codes, entries)
 
 
 def _listed(states: np.ndarray) -> str:

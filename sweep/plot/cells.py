@@ -1,65 +1,54 @@
 """Painting cells, by label or by number, on even, uneven and log axes."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import xarray as xr
-from jaxtyping import Float, Shaped
-from matplotlib import colormaps
+from jaxtyping import Float, Integer, Shaped
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import ListedColormap, LogNorm, NoNorm, Normalize, TwoSlopeNorm
+from matplotlib.colors import ListedColormap, NoNorm
 
-from sweep.plot.style import COLOURS, NO_VALUE, colour_of, is_log
+from sweep.plot.scales import number_scale
+from sweep.plot.style import colour_of, is_log, words
 from sweep.store.schema import flag_names
 
-LOG_SPAN = 1e3  # Positive values that span more than this are hidden by a linear scale.
-_CONSTANT_SPREAD = 1e-6  # Relative spread below which values differ by solver error alone.
+UNPAINTED = ("", "none")  # In a key: cells that are left to another layer.
 _EVEN_SPACING = 1e-6  # Relative variation in cell width that no pixel can show.
 
 
+def coded(
+    like: xr.DataArray, codes: Integer[np.ndarray, "*cell"], key: Sequence[tuple[str, str]]
+) -> xr.DataArray:
+    """Cells laid out as `like`, each holding the place of its (label, colour) in `key`."""
+    values = like.copy(data=codes)
+    values.attrs = {"key": dict(enumerate(key))}
+    return values
+
+
 def is_coded(values: xr.DataArray) -> bool:
-    return "flag_meanings" in values.attrs
+    return "key" in values.attrs or "flag_meanings" in values.attrs
+
+
+def key_of(values: xr.DataArray) -> dict[int, tuple[str, str]]:
+    """The label and colour of each code."""
+    if "key" in values.attrs:
+        return values.attrs["key"]
+    return {code: (words(name), colour_of(name, code)) for code, name in flag_names(values).items()}
 
 
 def labels_present(values: xr.DataArray) -> list[tuple[str, str]]:
-    """The (label, colour) pairs that a legend of `values` needs."""
-    if not is_coded(values):
-        return [] if np.isfinite(values.values).all() else [(NO_VALUE, COLOURS[NO_VALUE])]
-    names = flag_names(values)
-    return [(names[code], colour_of(names[code], code)) for code in np.unique(values.values)]
-
-
-def needs_log_scale(values: Float[np.ndarray, "..."]) -> bool:
-    positive = values[values > 0]
-    return (
-        positive.size > 0
-        and not (values < 0).any()
-        and (positive.max() > LOG_SPAN * positive.min())
-    )
-
-
-def value_limits(finite: Float[np.ndarray, " value"]) -> tuple[float, float]:
-    """The range of the values, widened if they are constant so that noise is not magnified."""
-    low, high = float(finite.min()), float(finite.max())
-    if high - low > _CONSTANT_SPREAD * max(abs(low), abs(high)):
-        return low, high
-    return (low - abs(low) / 10, high + abs(high) / 10) if high else (0.0, 1.0)
+    """The (label, colour) pairs that a legend of coded `values` needs."""
+    key = key_of(values)
+    return [key[code] for code in np.unique(values.values) if key[code] != UNPAINTED]
 
 
 def colour_scale(values: xr.DataArray) -> ScalarMappable:
-    if is_coded(values):
-        names = flag_names(values)
-        colours = [colour_of(names.get(code, NO_VALUE), code) for code in range(max(names) + 1)]
-        return ScalarMappable(NoNorm(), ListedColormap(colours))
-    finite = values.values[np.isfinite(values.values)]
-    low, high = value_limits(finite) if finite.size else (0.0, 1.0)
-    if values.name == "basin_fraction":
-        low, high = 0.0, 1.0
-    norm, name = Normalize(low, high), "viridis"
-    if low < 0 < high:
-        norm, name = TwoSlopeNorm(0, low, high), "RdBu_r"
-    elif low > 0 and needs_log_scale(finite):
-        norm = LogNorm(low, high)
-    return ScalarMappable(norm, colormaps[name].with_extremes(bad=COLOURS[NO_VALUE]))
+    if not is_coded(values):
+        return number_scale(values)
+    key = key_of(values)
+    colours = [key.get(code, UNPAINTED)[1] for code in range(max(key) + 1)]
+    return ScalarMappable(NoNorm(), ListedColormap(colours))
 
 
 def cell_edges(axis: xr.DataArray) -> Float[np.ndarray, " edge"]:

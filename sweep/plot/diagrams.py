@@ -7,20 +7,19 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from sweep.display.symbols import symbol
 from sweep.plot.canvas import Canvas, Target
 from sweep.plot.cells import (
     cell_edges,
     colour_scale,
     is_coded,
+    key_of,
     labels_present,
     paint,
-    value_limits,
 )
 from sweep.plot.multistability import hatch, hatch_key
+from sweep.plot.scales import value_limits
 from sweep.plot.selection import Selection, caption, multistable, read
-from sweep.plot.style import COLOURS, label_x, literal, set_ylabel, swatches, words
-from sweep.store.schema import flag_names, label_of
+from sweep.plot.style import label_x, literal, named, set_ylabel, swatches, words
 
 _MAX_ROWS = 5  # Taller stacks of panels do not fit a page.
 
@@ -35,7 +34,7 @@ def draw_bifurcation(selection: Selection, target: Target) -> Canvas:
     for panel, place in zip(canvas.panels, places, strict=True):
         curves = [extreme.sel(place) for extreme in extremes]
         _draw_points(panel, curves, scale.to_rgba(regime.values))
-        set_ylabel(panel, symbol(str(curves[0]["state"].item())))
+        set_ylabel(panel, selection.described(str(curves[0]["state"].item())))
         strip = panel.inset_axes((0, 1, 1, 0.05), sharex=panel)
         strip.tick_params(which="both", bottom=False, labelbottom=False)
         _draw_strip(strip, regime)
@@ -55,7 +54,7 @@ def draw_profile(selection: Selection, variable: str, target: Target) -> Canvas:
             _draw_strip(panel, values.sel(place))
         else:
             _draw_points(panel, [values.sel(place)], colour_scale(regime).to_rgba(regime.values))
-        set_ylabel(panel, caption(place) or words(variable))
+        set_ylabel(panel, caption(place) or selection.quantity(variable))
     canvas.legend(swatches(labels_present(values if is_coded(values) else regime)), below=True)
     return canvas
 
@@ -69,15 +68,15 @@ def draw_single_cell(selection: Selection, variable: str, target: Target) -> Can
     )
     states = np.atleast_1d(selection.dataset["state"].values)
     positions = np.arange(states.size)
-    colour = COLOURS[label_of(regime)]
+    _, colour = key_of(regime)[int(regime)]
     panel.vlines(positions, low, high, color=colour, linewidth=3)
     panel.scatter(positions, mean, color=colour, edgecolor="black", zorder=3)
-    panel.set_xticks(positions, [literal(symbol(str(state))) for state in states])
+    panel.set_xticks(positions, [literal(named(str(state))) for state in states])
     panel.set(xlim=(-0.5, states.size - 0.5), ylabel="mean and range")
     if variable != "regime":
         values = read(selection, variable)
         shown = [
-            words(flag_names(values)[value]) if is_coded(values) else f"{value:.6g}"
+            key_of(values)[value][0] if is_coded(values) else f"{value:.6g}"
             for value in values.values.ravel()
         ]
         panel.set_xlabel(literal(f"{words(variable)}: {', '.join(shown)}"))

@@ -3,23 +3,30 @@
 import math
 import os
 from collections.abc import Mapping, Sequence
+from typing import Unpack, cast
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
 
+from sweep.display.symbols import numeral
 from sweep.errors import InputError
 from sweep.plot.canvas import Canvas, Target
 from sweep.plot.cells import cell_edges, colour_scale, is_coded, labels_present, paint
 from sweep.plot.diagrams import draw_bifurcation, draw_profile, draw_single_cell
 from sweep.plot.multistability import hatch, hatch_key
+from sweep.plot.options import FigureOptions
 from sweep.plot.overlay import Boundaries, overlay
+from sweep.plot.scales import clipped_ends, number_scale, on_scale, ticks_of
 from sweep.plot.scatter import scatter
-from sweep.plot.selection import Selection, caption, multistable, read, select
-from sweep.plot.style import label_x, label_y, literal, swatches, words
+from sweep.plot.selection import Selection, caption, multistable, read, read_gaps, select
+from sweep.plot.style import label_x, label_y, literal, swatches
 from sweep.store.reading import open_result
 
 _MAX_TICKS = 6  # An axis of so few cells is ticked at its own values.
+_ARROWS = {(0, 0): "neither", (1, 0): "min", (0, 1): "max", (1, 1): "both"}
 
 
 def plot_map(
@@ -33,13 +40,15 @@ def plot_map(
     ax: Axes | Sequence[Axes] | np.ndarray | None = None,
     boundaries: Boundaries = False,
     branches: bool = False,
+    **options: Unpack[FigureOptions],
 ) -> Axes | np.ndarray:
     """Draw a result, and return its Axes, or an array of them if it has several panels.
 
     Args:
         result: A dataset from `run`, or the path of a store, finished or not.
         output: A .png, .pdf or .svg file to write. Without one the figure belongs to pyplot.
-        var: The variable to draw. One with a value per state gets a panel per state.
+        var: The variable to draw. One with a value per state gets a panel per state. "cv" is
+            the coefficient of variation.
         at: Axes to hold at the nearest swept value, or a `state` to show alone.
         x, y: The axes to draw along. By default the two longest. A table or a sample is drawn as
             points, by default along its first two parameters.
@@ -47,12 +56,17 @@ def plot_map(
         boundaries: True to find the exact boundaries and lay them over the figure, or a table of
             them from `boundaries`, or its CSV file.
         branches: On the diagram of one axis, add every branch of equilibria, unstable ones too.
+        **options: `title`, `size` in inches and `dpi`; and `xlabel`, `xlim` and `xscale`, with the
+            same for y and for c, the colour bar.
     """
-    target = Target.of(output, ax)
-    selection = select(open_result(result), var, at or {}, x, y)
+    target = Target.of(output, ax, options)
+    selection = select(open_result(result), var, at or {}, x, y, target.options)
     if selection.scattered and (boundaries is not False or branches):
         raise InputError("A table or a sample has no boundaries or branches. Leave them out.")
-    if len(selection.drawn) == 2 or selection.scattered:
+    is_map = len(selection.drawn) == 2 or bool(selection.scattered)
+    if not is_map:
+        _refuse_colour_options(target.options)
+    if is_map:
         canvas = _draw_maps(selection, var, target)
     elif not selection.drawn:
         canvas = draw_single_cell(selection, var, target)
@@ -64,13 +78,23 @@ def plot_map(
         overlay(canvas, selection, var, boundaries, branches)
     heading = [selection.dataset.attrs.get("model", ""), caption(selection.fixed)]
     if var != "regime":
-        heading.insert(1, words(var))
+        heading.insert(1, selection.quantity(var))
     canvas.title(", ".join(part for part in heading if part))
     return canvas.finish()
 
 
+def _refuse_colour_options(options: FigureOptions) -> None:
+    if idle := [name for name in ("clabel", "clim", "cscale") if name in options]:
+        raise InputError(
+            f"{idle[0]} is for a colour bar, and this figure has none. "
+            "Leave it out, or draw a map of numbers, such as --var period."
+        )
+
+
 def _draw_maps(selection: Selection, variable: str, target: Target) -> Canvas:
     values = read(selection, variable)
+    if is_coded(values):
+        _refuse_colour_options(target.options)
     places = selection.panels(variable)
     count = len(places)
     per_state = "state" in values.dims
@@ -78,22 +102,19 @@ def _draw_maps(selection: Selection, variable: str, target: Target) -> Canvas:
     if per_state and count > values.sizes["state"] > 1:
         columns = count // values.sizes["state"]  # A row for each state.
     rows = math.ceil(count / columns)
-    width = 3.8 if per_state and not is_coded(values) else 3.1
-    inches = (6.6, 4.6) if count == 1 else (width * columns + 0.4, 2.8 * rows + 0.7)
+    width = 3.6 if per_state and not is_coded(values) else 3.1
+    inches = (6.6, 4.6) if count == 1 else (width * columns + 0.4, 2.6 * rows + 0.9)
     canvas = Canvas((rows, columns), inches, target, count)
 
+    labels = values if is_coded(values) else read_gaps(selection, values)
+    key = labels_present(labels)
     several = multistable(selection) & (variable == "regime" and not selection.scattered)
     x, y = (values[axis] for axis in selection.scattered or selection.drawn)
-    for panel, place in zip(canvas.panels, places, strict=True):
-        # States differ in size, so each has its own scale; slices of one state share it.
-        scale = colour_scale(values.sel(state=place["state"]) if per_state else values)
+    for index, (panel, place) in enumerate(zip(canvas.panels, places, strict=True)):
         label_x(panel, x)
         label_y(panel, y)
-        if selection.scattered:
-            scatter(panel, values.sel(place), selection.scattered, scale)
-        else:
-            cells = values.sel(place).transpose(y.name, x.name).values
-            paint(panel, cell_edges(x), cell_edges(y), cells, scale)
+        if key:
+            _draw_cells(panel, labels.sel(place), selection, colour_scale(labels))
         if several.any():
             marked = several.sel(place).transpose(y.name, x.name).values
             hatch(panel, cell_edges(x), cell_edges(y), marked)
@@ -101,9 +122,47 @@ def _draw_maps(selection: Selection, variable: str, target: Target) -> Canvas:
             if axis.size <= _MAX_TICKS:
                 side.set_ticks(axis.values, [f"{value:.4g}" for value in axis.values])
                 side.set_ticks([], minor=True)
-        panel.set_title(literal(caption(place)), fontsize="medium")
-        if not is_coded(values) and (per_state or panel is canvas.panels[-1]):
-            beside = panel if per_state else canvas.panels
-            canvas.figure.colorbar(scale, ax=beside, label=literal(words(variable)))
-    canvas.legend(swatches(labels_present(values)) + hatch_key(several), below=not is_coded(values))
+        title = (
+            selection.described(str(place["state"])) if [*place] == ["state"] else caption(place)
+        )
+        panel.set_title(literal(title), fontsize="medium")
+        if target.panels is None and index % columns:
+            panel.set_ylabel("")
+        if target.panels is None and index + columns < count:
+            panel.set_xlabel("")
+    if not is_coded(values):
+        _draw_numbers(canvas, values.where(labels == 0), selection, places)
+    canvas.legend(swatches(key) + hatch_key(several), below=not is_coded(values))
     return canvas
+
+
+def _draw_numbers(
+    canvas: Canvas, values: xr.DataArray, selection: Selection, places: list[dict[str, object]]
+) -> None:
+    """States differ in size, so each has its own scale; slices of one state share it."""
+    options = canvas.options
+    label = literal(options.get("clabel", selection.quantity(str(values.name))))
+    for state in dict.fromkeys(place.get("state") for place in places):
+        own = values if state is None else values.sel(state=state)
+        scale = number_scale(own, options.get("clim"), options.get("cscale"))
+        norm, panels = cast(Normalize, scale.norm), []
+        for panel, place in zip(canvas.panels, places, strict=True):
+            if place.get("state") == state:
+                _draw_cells(panel, on_scale(values.sel(place), norm), selection, scale)
+                panels.append(panel)
+        if own.notnull().any():
+            extend = _ARROWS[clipped_ends(own, norm)]
+            bar = canvas.figure.colorbar(scale, ax=panels, label=label, extend=extend)
+            ticks = ticks_of(norm)
+            bar.set_ticks(ticks.tolist(), labels=[numeral(tick) for tick in ticks])
+            bar.minorticks_off()
+
+
+def _draw_cells(
+    panel: Axes, values: xr.DataArray, selection: Selection, scale: ScalarMappable
+) -> None:
+    if selection.scattered:
+        scatter(panel, values, selection.scattered, scale)
+    else:
+        x, y = (values[axis] for axis in selection.drawn)
+        paint(panel, cell_edges(x), cell_edges(y), values.transpose(y.name, x.name).values, scale)

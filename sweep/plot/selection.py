@@ -4,20 +4,25 @@ import itertools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from sweep.display.symbols import symbol
 from sweep.errors import InputError
 from sweep.labels import NO_VERDICT
 from sweep.models.checks import require_known
+from sweep.models.names import INITIAL_PREFIX
+from sweep.plot import measures
 from sweep.plot.blocking import code_blockers
 from sweep.plot.multistability import code_attractors
+from sweep.plot.options import FigureOptions, require_positive
+from sweep.plot.outcomes import code_outcomes
 from sweep.plot.scatter import scatter_sides
-from sweep.plot.style import words
+from sweep.plot.style import described, named, words
 from sweep.store.reading import reporting_damage
 from sweep.store.schema import BASIN_VARIABLES, PERSISTENCE_VARIABLES
+from sweep.store.summary import recorded_model
 
 MAX_PANELS = 12  # More cannot be read on one page.
 MAX_SAMPLES = 2048  # Along one side of a figure: more than it has pixels.
@@ -36,6 +41,19 @@ class Selection:
     """The dimensions held at one value."""
     scattered: tuple[str, ...] = ()
     """For a table or a sample: the coordinates x and y of its points."""
+    every_state: xr.Dataset | None = None
+    """The same cells, if `dataset` may have been cut down to one state."""
+
+    def described(self, name: str) -> str:
+        """A state, parameter or derived quantity, after its meaning if the model gives one."""
+        return described(name, meaning_of(self.dataset, name))
+
+    def quantity(self, variable: str) -> str:
+        """What a figure calls a variable."""
+        declared = measures.declared_name(self.dataset, variable)
+        return (
+            measures.NAMES.get(declared, words(declared)) if declared else self.described(variable)
+        )
 
     def panels(self, variable: str) -> list[dict[str, object]]:
         """The coordinates of each panel of `variable`, with states varying slowest."""
@@ -51,8 +69,47 @@ def select(
     at: Mapping[str, float | str],
     x: str | None,
     y: str | None,
+    options: FigureOptions | None = None,
 ) -> Selection:
-    if variable not in dataset:
+    whole = dataset = measures.with_cv(dataset)
+    _require_variable(dataset, variable)
+    cuts: dict[str, Any] = {name: nearest_index(dataset, name, at[name]) for name in at}
+    dataset = whole.isel(cuts)
+    axes = [str(dim) for dim in dataset["regime"].dims]
+    drawn, scattered = choose_sides(dataset, x, y)
+
+    room = max(1, MAX_PANELS * dataset["regime"].size // dataset[variable].size)
+    for axis in (axis for axis in axes if axis not in drawn):
+        count = min(dataset.sizes[axis], room)
+        spread = np.linspace(0, dataset.sizes[axis] - 1, count).round().astype(int)
+        cuts[axis] = spread if count > 1 else dataset.sizes[axis] // 2
+        room //= count
+
+    dataset = whole.isel(cuts)
+    panels = dataset[variable].size // math.prod(dataset.sizes[axis] for axis in drawn)
+    limit = MAX_POINTS if scattered and len(drawn) == 1 else MAX_SAMPLES
+    samples = limit // math.ceil(math.sqrt(panels))
+    cuts |= {axis: slice(0, dataset.sizes[axis]) for axis in drawn}
+    chosen: Mapping[str, Any] = options or {}
+    for side, name in zip("xy", scattered or drawn, strict=False):
+        whole = whole.assign_coords({name: _as_side(whole, name, side, chosen.get(f"{side}scale"))})
+        if f"{side}lim" in chosen and not scattered:
+            cuts[name] = _within(whole[name], chosen[f"{side}lim"], side)
+    for axis in drawn:
+        start, stop = cuts[axis].start, cuts[axis].stop
+        cuts[axis] = slice(start, stop, math.ceil((stop - start) / samples))
+    dataset = whole.isel(cuts)
+    if "outcome" in dataset[variable].dims:  # Most regimes never occur, and need no panel.
+        with reporting_damage():
+            occurs = (dataset[variable] > 0).any(dataset["regime"].dims).values
+        dataset = dataset.isel(outcome=occurs if occurs.any() else [0])
+    fixed = {str(name): value.item() for name, value in dataset.coords.items() if not value.dims}
+    every_state = whole.isel({name: cut for name, cut in cuts.items() if name != "state"})
+    return Selection(dataset, drawn, fixed, scattered, every_state)
+
+
+def _require_variable(dataset: xr.Dataset, variable: str) -> None:
+    if variable not in dataset.variables:
         if variable in np.atleast_1d(dataset.get("state", [])).tolist():
             raise InputError(f"{variable} is a state. Use --var mean --at state={variable}.")
         for table, needs in (("basins", BASIN_VARIABLES), ("persistence", PERSISTENCE_VARIABLES)):
@@ -61,37 +118,55 @@ def select(
                     f"The result has no {variable}. Run the sweep again with a [{table}] table "
                     f"in the experiment, or with {table}=True in Python."
                 )
+        if variable in ("loops", "std", measures.CV):
+            raise InputError(
+                f"The result has no {variable}: an earlier release did not measure it. "
+                "Run the sweep again, into a new store or with --overwrite."
+            )
     require_known([variable], [*map(str, dataset.data_vars)], "variable", "the result")
-    for name, value in at.items():
-        dataset = dataset.isel({name: nearest_index(dataset, name, value)})
-    axes = [str(dim) for dim in dataset["regime"].dims]
-    drawn, scattered = choose_sides(dataset, x, y)
 
-    room = max(1, MAX_PANELS * dataset["regime"].size // dataset[variable].size)
-    for axis in (axis for axis in axes if axis not in drawn):
-        count = min(dataset.sizes[axis], room)
-        spread = np.linspace(0, dataset.sizes[axis] - 1, count).round().astype(int)
-        dataset = dataset.isel({axis: spread if count > 1 else dataset.sizes[axis] // 2})
-        room //= count
 
-    panels = dataset[variable].size // math.prod(dataset.sizes[axis] for axis in drawn)
-    limit = MAX_POINTS if scattered and len(drawn) == 1 else MAX_SAMPLES
-    samples = limit // math.ceil(math.sqrt(panels))
-    dataset = dataset.isel(
-        {axis: slice(None, None, math.ceil(dataset.sizes[axis] / samples)) for axis in drawn}
-    )
-    if "outcome" in dataset[variable].dims:  # Most regimes never occur, and need no panel.
-        with reporting_damage():
-            occurs = (dataset[variable] > 0).any(dataset["regime"].dims).values
-        dataset = dataset.isel(outcome=occurs if occurs.any() else [0])
-    fixed = {str(name): value.item() for name, value in dataset.coords.items() if not value.dims}
-    return Selection(dataset, drawn, fixed, scattered)
+def meaning_of(dataset: xr.Dataset, name: str) -> str | None:
+    meanings = recorded_model(dataset).get("meanings", {})
+    if name not in meanings and (state := meanings.get(name.removeprefix(INITIAL_PREFIX))):
+        return f"initial {state}"
+    return meanings.get(name)
+
+
+def _as_side(dataset: xr.Dataset, name: str, side: str, scale: str | None) -> xr.Variable:
+    """A coordinate, with its meaning and the scale that is asked for."""
+    axis = dataset[name].variable.copy()
+    if scale == "log":
+        require_positive(float(axis.min()), side)
+    given = {"long_name": meaning_of(dataset, name), "scale": scale}
+    axis.attrs |= {key: value for key, value in given.items() if value}
+    return axis
+
+
+def _within(axis: xr.DataArray, limits: tuple[float, float], side: str) -> slice:
+    """The cells that reach into `limits`, so that the legend and the colours are of those alone."""
+    ordered = np.sort(axis.values)
+    if limits[1] < ordered[0] or limits[0] > ordered[-1]:
+        raise InputError(
+            f"{side}lim lies outside the sweep, where {axis.name} runs from {ordered[0]:g} to "
+            f"{ordered[-1]:g}. Choose a range that overlaps it."
+        )
+    first, last = np.searchsorted(ordered, limits[0], "right") - 1, ordered.searchsorted(limits[1])
+    low, high = ordered.take([first, last], mode="clip")
+    inside = np.flatnonzero((axis.values >= low) & (axis.values <= high))
+    return slice(int(inside[0]), int(inside[-1]) + 1)
+
+
+def _loaded(selection: Selection, dataset: xr.Dataset, *variables: str) -> xr.Dataset:
+    """Those of the variables that it has, sorted along the drawn axes."""
+    with reporting_damage():
+        cells = dataset[[name for name in variables if name in dataset]].compute()
+    unsorted = [axis for axis in selection.drawn if (np.diff(cells[axis].values) < 0).any()]
+    return cells.sortby(unsorted) if unsorted else cells
 
 
 def _sorted(selection: Selection, variable: str) -> xr.DataArray:
-    with reporting_damage():
-        values = selection.dataset[variable].compute()
-    return values.sortby(list(selection.drawn)) if selection.drawn else values
+    return _loaded(selection, selection.dataset, variable)[variable]
 
 
 def multistable(selection: Selection) -> xr.DataArray:
@@ -103,23 +178,45 @@ def multistable(selection: Selection) -> xr.DataArray:
 
 def read(selection: Selection, variable: str) -> xr.DataArray:
     """The values to draw, sorted along the drawn axes. Flags and counts become coded variables."""
+    if variable == "regime":
+        source = selection.dataset if selection.every_state is None else selection.every_state
+        return code_outcomes(_loaded(selection, source, "regime", "dynamics", "survives"))
     values = _sorted(selection, variable)
+    declared = measures.declared_name(selection.dataset, variable)
     if variable == "attractors":
         return code_attractors(values, _sorted(selection, "regime"))
     if variable == "persistent" and "state" in selection.dataset.dims:
         causes = (_sorted(selection, name) for name in ("persistence_reason", "blocking_rate"))
         return code_blockers(values, *causes)
-    if values.dtype == bool:
-        values = values.astype("uint8").where(~read(selection, "regime").isin(NO_VERDICT), 2)
-        values.attrs = {"flag_values": [0, 1, 2], "flag_meanings": "lost survives no_value"}
-    return values
+    if declared == measures.CV:
+        mean = _sorted(selection, "mean")
+        return (values / mean.where(mean > 0)).rename(variable)
+    if declared == "loops":
+        labels, missing = measures.code_loops(values), values == 0
+    elif values.dtype == bool:
+        labels = measures.code_survival(values)
+        missing = _sorted(selection, "regime").isin(NO_VERDICT).broadcast_like(values)
+    else:
+        return values
+    return measures.with_gaps(labels, _gaps(selection, values, missing.values))
+
+
+def read_gaps(selection: Selection, values: xr.DataArray) -> xr.DataArray:
+    """Why each cell of some numbers from `read` has none to show, as a coded variable."""
+    return _gaps(selection, values, ~np.isfinite(values.values))
+
+
+def _gaps(selection: Selection, values: xr.DataArray, missing: np.ndarray) -> xr.DataArray:
+    cells = _loaded(selection, selection.dataset, "regime", "dynamics", "survives")
+    declared = measures.declared_name(selection.dataset, str(values.name))
+    return measures.explain_gaps(values, missing, cells, declared)
 
 
 def caption(coordinates: Mapping[str, object]) -> str:
     return ", ".join(
-        (words if name == "outcome" else symbol)(value)
+        (words if name == "outcome" else named)(value)
         if isinstance(value, str)
-        else f"{symbol(name)} = {value:.6g}"
+        else f"{named(name)} = {value:.6g}"
         for name, value in coordinates.items()
     )
 

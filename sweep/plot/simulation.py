@@ -2,17 +2,21 @@
 
 import os
 from collections.abc import Sequence
+from typing import Unpack
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
+from sweep.display.outcomes import outcome_names
 from sweep.display.symbols import symbol
 from sweep.errors import InputError
 from sweep.plot.canvas import Canvas, Target
-from sweep.plot.style import COLOURS, literal, set_ylabel, words
-from sweep.store.schema import label_of, runs_of
+from sweep.plot.options import FigureOptions
+from sweep.plot.style import COLOURS, described, literal, named, set_ylabel
+from sweep.store.schema import runs_of
+from sweep.store.summary import outcomes_in, recorded_model
 
 _LINE_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _LINE_STYLES = ("-", "--", ":")
@@ -24,26 +28,28 @@ def plot_simulation(
     output: str | os.PathLike[str] | None = None,
     *,
     ax: Sequence[Axes] | np.ndarray | None = None,
+    **options: Unpack[FigureOptions],
 ) -> Axes | np.ndarray:
     """Draw a result of `simulate`, and return its two Axes (one for a model of one state).
 
     The portrait shows the first state against the last. For another pair, select them first:
-    `plot_simulation(simulation.sel(state=["y", "z"]))`.
+    `plot_simulation(simulation.sel(state=["y", "z"]))`. Of the `options`, those for axes apply to
+    the time series.
     """
     if not isinstance(simulation, xr.Dataset) or "trajectory" not in simulation:
         raise InputError("This holds no trajectory. Pass a dataset that `sweep.simulate` returned.")
     count = min(simulation.sizes["state"], 2)
-    canvas = Canvas((1, count), (1.5 + 4.2 * count, 4.0), Target.of(output, ax))
+    canvas = Canvas((1, count), (1.5 + 4.2 * count, 4.0), Target.of(output, ax, options))
     runs = runs_of(simulation)
     for run in runs:
         _draw_series(canvas.panels[0], run["trajectory"])
         if count == 2:
             _draw_portrait(canvas.panels[1], run)
-    regimes = dict.fromkeys(label_of(run["regime"]) for run in runs)
+    regimes = outcome_names(outcomes_in(simulation, symbol)[0])
     if "unbounded" in regimes and not (simulation["trajectory"] < 0).any():
         canvas.panels[0].set_yscale("log")
-    canvas.title(f"{simulation.attrs['model']}: {', '.join(map(words, regimes))}")
-    return canvas.finish()
+    canvas.title(f"{simulation.attrs['model']}: {'; '.join(regimes)}")
+    return canvas.finish(canvas.panels[:1])
 
 
 def _draw_series(panel: Axes, trajectory: xr.DataArray) -> None:
@@ -66,7 +72,7 @@ def _draw_series(panel: Axes, trajectory: xr.DataArray) -> None:
         frameon=False,
     )
     for text, state in zip(legend.get_texts(), trajectory["state"].values, strict=True):
-        text.set_text(literal(symbol(str(state))))
+        text.set_text(literal(named(str(state))))
     panel.set(xlabel="time", ylabel="density")
     panel.margins(x=0)
 
@@ -83,5 +89,7 @@ def _draw_portrait(panel: Axes, simulation: xr.Dataset) -> None:
         point = (across.values[index], up.values[index])
         ends += panel.plot(*point, "ok", markerfacecolor=face, markersize=5, label=label)
     panel.legend(handles=ends, loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False)
-    panel.set_xlabel(literal(symbol(str(across["state"].item()))))
-    set_ylabel(panel, symbol(str(up["state"].item())))
+    meanings = recorded_model(simulation).get("meanings", {})
+    first, last = (str(side["state"].item()) for side in (across, up))
+    panel.set_xlabel(literal(described(first, meanings.get(first))))
+    set_ylabel(panel, described(last, meanings.get(last)))

@@ -1,5 +1,8 @@
 """The colours and lettering that every figure shares."""
 
+import math
+import re
+import textwrap
 from collections.abc import Iterable
 
 import xarray as xr
@@ -8,11 +11,9 @@ from matplotlib.axis import Axis
 from matplotlib.patches import Patch
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
-from sweep.display.symbols import symbol
+from sweep.display.symbols import scripted, symbol
 from sweep.display.text import printable
-from sweep.labels import Persistence
 
-NO_VALUE = "no_value"
 _SHORT_LOG_SPAN = 100  # Below this ratio a log axis may show fewer than two powers of ten.
 
 # From the colour-blind-safe palettes of Okabe and Ito and of Paul Tol. Greys mean "no verdict".
@@ -30,12 +31,11 @@ COLOURS = {
     "unbounded": "#661100",
     "undecided": "#BBBBBB",
     "failed": "#555555",
-    NO_VALUE: "#DDDDDD",
 }
 COLOURS |= {
     "equilibrium": COLOURS["coexistence"],
     "unknown": COLOURS["undecided"],
-    "none": COLOURS[NO_VALUE],
+    "none": "#E4E4E4",
     "survives": COLOURS["coexistence"],
     "lost": COLOURS["chaos"],
     "yes": COLOURS["coexistence"],
@@ -50,8 +50,6 @@ ATTRACTOR_COUNTS = {
     "4_or_more": "#3B1402",
 }
 COLOURS |= ATTRACTOR_COUNTS
-# Warm colours for the ways to fail to persist, whose labels begin with BLOCKED.
-BLOCKED, BLOCKED_COLOURS = "no:", ("#E69F00", "#CC79A7", "#661100", "#F0E442", "#D55E00", "#000000")
 COLOURS |= {
     "uninvadable_state": "#E69F00",
     "finite_time_loss": "#661100",
@@ -66,11 +64,14 @@ COLOURS |= {
 _SPARE_COLOURS = ("#117733", "#4477AA", "#CCBB44", "#EE6677", "#AA3377", "#66CCEE")
 
 _UPRIGHT_LETTERS = 3  # A symbol this short is hard to read on its side.
+_LONGEST_MEANING = 70  # Letters. A longer one is a sentence, and would crowd out its panel.
+_MARK = "\ue000"  # Of private use. It stands on each side of a name until the text is set.
+_MARKED = re.compile(rf"{_MARK}(\w+){_MARK}")
+_IN_MATH_FONTS = re.compile(r"[A-Za-z0-9Α-Ωα-ω,]*")
+_MATHEMATICS = re.compile(r"(?<!\\)\$.*?\$")
 
 
 def colour_of(label: str, code: int = 0) -> str:
-    if label.startswith(BLOCKED):
-        return BLOCKED_COLOURS[(code - len(Persistence)) % len(BLOCKED_COLOURS)]
     return COLOURS.get(label, _SPARE_COLOURS[code % len(_SPARE_COLOURS)])
 
 
@@ -78,9 +79,56 @@ def words(label: str) -> str:
     return label.replace("_free", "-free").replace("_", " ")
 
 
+def named(name: str) -> str:
+    """A name in the model, marked so that `literal` typesets it in any text that holds it."""
+    return f"{_MARK}{name}{_MARK}" if re.fullmatch(r"\w+", name) else name
+
+
+def described(name: str, meaning: str | None) -> str:
+    """Such as "attack rate, a"."""
+    fits = meaning and len(meaning) <= _LONGEST_MEANING
+    return f"{meaning}, {named(name)}" if fits else named(name)
+
+
+def plain(text: str) -> str:
+    """`text` with its names in Unicode alone."""
+    return printable(_MARKED.sub(lambda match: symbol(match[1]), text))
+
+
 def literal(text: str) -> str:
-    """`text` escaped so that Matplotlib prints it as it stands, and never as mathematics."""
-    return printable(text).replace("$", r"\$")
+    """`text` escaped so that Matplotlib prints it as it stands, with its `named` names typeset.
+
+    Matplotlib gives a whole line to mathtext if any of it is mathematics. So beside a dollar, a
+    backslash or a letter that its fonts may lack, the names too are left as text.
+    """
+    pieces = _MARKED.split(text)
+    prose = printable("".join(pieces[::2]))
+    if "$" in prose or "\\" in prose or any(one.isalpha() and one > "ω" for one in prose):
+        return plain(text).replace("$", r"\$")
+    return "".join(_typeset(one) if k % 2 else printable(one) for k, one in enumerate(pieces))
+
+
+def _typeset(name: str) -> str:
+    stem, subscript, ending = scripted(name)
+    if len(stem) > 1 or not _IN_MATH_FONTS.fullmatch(stem + subscript):
+        return symbol(name)
+    return f"${stem}" + (rf"_{{\mathrm{{{subscript}}}}}" if subscript else "") + f"${ending}"
+
+
+def printed_length(text: str) -> int:
+    """About how many letters wide the longest line of some `literal` text is."""
+    return max(map(len, _MATHEMATICS.sub("xx", text).split("\n")))
+
+
+def wrapped(text: str, letters: float, most_lines: int | None = None) -> str:
+    """`literal` text in even lines of about so many letters. A typeset name holds no space."""
+    if "\n" in text or printed_length(text) <= letters:
+        return text
+    lines = math.ceil(printed_length(text) / letters)
+    width = math.ceil(1.2 * len(text) / lines)  # Words seldom fill a line.
+    return textwrap.fill(
+        text, width, break_long_words=False, max_lines=most_lines, placeholder=" …"
+    )
 
 
 def is_log(axis: xr.DataArray) -> bool:
@@ -88,20 +136,20 @@ def is_log(axis: xr.DataArray) -> bool:
 
 
 def label_x(panel: Axes, axis: xr.DataArray) -> None:
-    panel.set_xlabel(literal(symbol(str(axis.name))))
+    panel.set_xlabel(literal(described(str(axis.name), axis.attrs.get("long_name"))))
     panel.set_xscale("log" if is_log(axis) else "linear")
     _number_short_log_axis(panel.xaxis, axis)
 
 
 def set_ylabel(panel: Axes, text: str) -> None:
-    if len(text) <= _UPRIGHT_LETTERS:
+    if len(plain(text)) <= _UPRIGHT_LETTERS:
         panel.set_ylabel(literal(text), rotation=0, ha="right", va="center")
     else:
-        panel.set_ylabel(literal(text))
+        panel.set_ylabel(literal(text), rotation=90, ha="center", va="bottom")
 
 
 def label_y(panel: Axes, axis: xr.DataArray) -> None:
-    set_ylabel(panel, symbol(str(axis.name)))
+    set_ylabel(panel, described(str(axis.name), axis.attrs.get("long_name")))
     panel.set_yscale("log" if is_log(axis) else "linear")
     _number_short_log_axis(panel.yaxis, axis)
 
@@ -118,6 +166,6 @@ def _number_short_log_axis(ruler: Axis, axis: xr.DataArray) -> None:
 def swatches(entries: Iterable[tuple[str, str]]) -> list[Patch]:
     """Legend handles for (label, colour) pairs."""
     return [
-        Patch(facecolor=colour, edgecolor="black", linewidth=0.5, label=literal(words(label)))
+        Patch(facecolor=colour, edgecolor="black", linewidth=0.5, label=literal(label))
         for label, colour in entries
     ]

@@ -24,7 +24,12 @@ def explore(visit, tmp_path):
 def test_hover_click_switch_slide_and_zoom(explore, tmp_path):
     store = stored(tmp_path / "a.zarr", {"m": [0.25, 0.75], "K": K, "r": R}, (1, 5, 4), 1)
     page = explore(store)
-    assert (page.text(".xtitle"), page.text(".ytitle")) == ("K", "r")
+    assert page.text(".xtitle") == "carrying capacity of the prey, K"
+    assert page.text(".ytitle") == "growth rate of the prey, r"
+    assert "dP/dt = e*a*N*P/(1 + a*h*N) - m*P" in " ".join(page.text("#equations").split())
+    fixed = [" ".join(line.split()) for line in page.text("#values").splitlines()]
+    assert [line.split()[0] for line in fixed] == ["a", "h", "e", "N(0)", "P(0)"]
+    assert "e = 2 conversion efficiency" in fixed
     assert page.text("#legend").split() == ["pending", "predator-free", "coexistence", "cycle"]
     assert page.colour(0.6, 1) == COLOURS["predator_free"]
     assert page.colour(3.4, 0.1) == COLOURS["coexistence"]
@@ -37,8 +42,12 @@ def test_hover_click_switch_slide_and_zoom(explore, tmp_path):
         "sweep simulate rosenzweig_macarthur --set m=0.25 --set K=0.30000000000000004 --set r=1"
     )
 
+    assert {"loops 1 loop", "coefficient of variation 0.25 0.25"} <= {*shown}
+    page.show("mean: P")
+    assert page.text("#legend").split() == ["pending", "lost"]
+    assert page.colour(0.6, 1) == COLOURS["none"]
     page.show("mean: N")
-    assert page.text("#legend") == "no value"
+    assert page.text("#legend") == "pending"
     expected = colormaps["viridis"]((2 - 0.3) / (4.5 - 0.3))[:3]
     assert to_rgb(page.colour(2, 0.1)) == pytest.approx(expected, abs=0.01)
 

@@ -1,13 +1,10 @@
 import matplotlib
 import numpy as np
 import pytest
-from matplotlib import pyplot
-from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 import sweep
 from sweep.display.symbols import symbol
-from sweep.plot.cells import colour_scale
 from sweep.plot.selection import MAX_PANELS, MAX_SAMPLES, select
 from sweep.plot.style import COLOURS
 from sweep.store.reading import open_result
@@ -15,13 +12,6 @@ from tests.plot.figures import colour_at, legend_of
 from tests.synthetic import in_memory, stored
 
 AXES = {"K": [0.5, 2, 4, 200], "r": [1, 2, 3]}
-
-
-@pytest.fixture(autouse=True)
-def _no_windows():
-    matplotlib.use("agg")
-    yield
-    pyplot.close("all")
 
 
 @pytest.mark.parametrize(
@@ -36,7 +26,8 @@ def _no_windows():
 def test_each_regime_has_its_own_colour_in_its_own_place(axis):
     panel = sweep.plot_map(in_memory({"K": axis, "r": [1, 2]}))
     assert panel.get_xscale() == ("log" if isinstance(axis, dict) else "linear")
-    assert (panel.get_xlabel(), panel.get_ylabel()) == ("K", "r")
+    assert panel.get_xlabel() == "carrying capacity of the prey, $K$"
+    assert panel.get_ylabel() == "growth rate of the prey, $r$"
     assert legend_of(panel) == ["predator-free", "coexistence", "cycle"]
     for K, regime in [(0.5, "predator_free"), (2.5, "coexistence"), (3.5, "cycle")]:
         assert colour_at(panel, K, 1.2) == COLOURS[regime]
@@ -78,15 +69,15 @@ def test_one_axis_draws_minima_and_maxima():
     minima, maxima = (points.get_offsets().tolist() for points in prey.collections)
     assert minima == [[0.5, 0.25], [2, 1], [4, 2]]
     assert maxima == [[0.5, 1], [2, 4], [4, 8]]
-    assert (prey.get_ylabel(), predator.get_ylabel()) == ("N", "P")
+    assert (prey.get_ylabel(), predator.get_ylabel()) == ("prey, $N$", "predator, $P$")
 
 
 def test_further_axes_give_panels_or_a_slice():
     dataset = in_memory({"m": [0.5, 1], **AXES})
-    assert [panel.get_title() for panel in sweep.plot_map(dataset)] == ["m = 0.5", "m = 1"]
+    assert [panel.get_title() for panel in sweep.plot_map(dataset)] == ["$m$ = 0.5", "$m$ = 1"]
     panel = sweep.plot_map(dataset, at={"K": 1.9}, x="r")
-    assert (panel.get_xlabel(), panel.get_ylabel()) == ("r", "m")
-    assert panel.get_title().endswith("K = 2")
+    assert (panel.get_xlabel()[-3:], panel.get_ylabel()[-3:]) == ("$r$", "$m$")
+    assert panel.get_title().endswith("$K$ = 2")
     assert legend_of(panel) == ["coexistence"]
 
 
@@ -102,15 +93,8 @@ def test_a_huge_sweep_is_thinned_before_it_is_read(tmp_path):
 
 def test_survival_is_not_claimed_where_there_is_no_verdict():
     panel = sweep.plot_map(in_memory(AXES), var="survives", at={"state": "P"})
-    assert legend_of(panel) == ["lost", "survives", "no value"]
-    assert colour_at(panel, 200, 2) == COLOURS["no_value"]
-
-
-def test_colour_scales_suit_their_values():
-    dataset = in_memory({"K": [1e-9, 1, 50]})
-    assert isinstance(colour_scale(dataset["mean"]).norm, LogNorm)
-    assert colour_scale(dataset["exponent"]).norm(0) == 0.5
-    assert np.ptp(colour_scale(8 + 1e-12 * dataset["K"]).norm([8, 8 + 1e-10])) < 1e-6
+    assert legend_of(panel) == ["lost", "survives", "undecided"]
+    assert colour_at(panel, 200, 2) == COLOURS["undecided"]
 
 
 @pytest.mark.filterwarnings("error", "ignore::ResourceWarning")  # From other tests' litter.

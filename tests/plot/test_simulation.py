@@ -14,7 +14,7 @@ def simulation():
 def test_a_time_series_and_a_portrait(simulation, tmp_path):
     series, portrait = sweep.plot_simulation(simulation, tmp_path / "run.svg")
     assert series.lines[1].get_xydata().tolist() == [[0, 4], [1, 5], [2, 6]]
-    assert [text.get_text() for text in series.get_legend().texts] == ["_prey", "σ₂"]
+    assert [text.get_text() for text in series.get_legend().texts] == ["_prey", r"$σ_{\mathrm{2}}$"]
     assert portrait.lines[0].get_xydata().tolist() == [[1, 4], [2, 5], [3, 6]]
     assert series.figure.get_suptitle() == "rosenzweig_macarthur: cycle"
 

@@ -1,7 +1,7 @@
 // What the page says of one cell, under the pointer or when clicked.
 
 const POINTER_GAP = 16;
-const SILENT = ["none", "–", "no value"]; // Not worth a line of the hover.
+const SILENT = ["none", "–"]; // Not worth a line of the hover.
 
 const coordinateAt = ({ axis, values }, cell) => values[axis === null ? 0 : cell[axis]];
 
@@ -16,12 +16,6 @@ function measureOf(content, layer, cell) {
 }
 
 function measureTables(content, cell) {
-  const row = (texts, className = "") =>
-    create(
-      "tr",
-      texts.map((text) => create("td", [text])),
-      { className },
-    );
   const telling = ([, ...measures]) => measures.some((measure) => !SILENT.includes(measure));
   const own = content.layers
     .filter((layer) => !layer.perState)
@@ -32,8 +26,8 @@ function measureTables(content, cell) {
     .map((layers) => [layers[0].label, ...layers.map((layer) => measureOf(content, layer, cell))])
     .filter(telling);
   const states = layersOf(content, perState[0]?.variable).map((layer) => layer.part);
-  const head = byState.length ? [row(["", ...states], "head")] : [];
-  const rows = (table) => table.map((texts) => row(texts));
+  const head = byState.length ? [rowOf(["", ...states], "head")] : [];
+  const rows = (table) => table.map((texts) => rowOf(texts));
   return [create("table", rows(own.filter(telling))), create("table", [...head, ...rows(byState)])];
 }
 

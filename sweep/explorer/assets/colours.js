@@ -15,19 +15,22 @@ function pixelOf(colour) {
   return new Uint32Array(Uint8Array.of(...channels, 255).buffer)[0];
 }
 
+function pixelsOf(labels) {
+  const pixels = new Uint32Array(256);
+  for (const [code, [, colour]] of Object.entries(labels)) pixels[code] = pixelOf(colour);
+  return pixels;
+}
+
+// A function from the offset of a cell to its pixel.
 function painterOf(content, layer) {
-  if (layer.labels) {
-    const pixels = new Uint32Array(256);
-    for (const [code, [, colour]] of Object.entries(layer.labels)) pixels[code] = pixelOf(colour);
-    return (code) => pixels[code];
-  }
+  const labelled = pixelsOf(layer.labels ?? layer.gapLabels);
+  if (layer.labels) return (offset) => labelled[layer.codes[offset]];
   const shades = layer.colours.map(pixelOf);
-  const noValue = pixelOf(content.noValue);
-  return (code) => {
-    const value = numberOf(code);
-    if (!Number.isFinite(value)) return noValue;
-    const shade = Math.floor(shareOf(layer, value) * shades.length);
-    return shades[Math.max(0, Math.min(shades.length - 1, shade))];
+  const gaps = content.gaps[layer.gaps];
+  return (offset) => {
+    if (gaps[offset]) return labelled[gaps[offset]];
+    const shade = Math.floor(shareOf(layer, numberOf(layer.codes[offset])) * shades.length);
+    return shades[Math.max(0, Math.min(shades.length - 1, shade || 0))];
   };
 }
 
@@ -52,7 +55,7 @@ function picture(content, layer, rows, columns) {
         if (columns[x] < 0) continue;
         const offset = rows[y] + columns[x];
         const striped = several?.[offset] && (x + y) % HATCH_SPACING < HATCH_WIDTH;
-        pixels[y * width + x] = striped ? white : paint(layer.codes[offset]);
+        pixels[y * width + x] = striped ? white : paint(offset);
       }
     }
   });
@@ -60,9 +63,6 @@ function picture(content, layer, rows, columns) {
 
 // A trace with no points, whose only job is to carry the colour bar.
 function colourBar(layer) {
-  const [low, middle, high] = layer.stops;
-  const between = (a, b) => (layer.log ? Math.sqrt(a) * Math.sqrt(b) : (a + b) / 2);
-  const ticks = [low, between(low, middle), middle, between(middle, high), high];
   const last = layer.colours.length - 1;
   const marker = {
     color: [0],
@@ -72,16 +72,15 @@ function colourBar(layer) {
     colorbar: {
       thickness: 14,
       ypad: 0,
-      tickvals: ticks.map((_, i) => i / (ticks.length - 1)),
-      ticktext: ticks.map((tick) => written(tick, MEASURE_DIGITS)),
+      tickvals: layer.ticks.map(([share]) => share),
+      ticktext: layer.ticks.map(([, text]) => text),
     },
   };
   return { x: [null], y: [null], mode: "markers", marker };
 }
 
 function showLegend(content, layer) {
-  const gaps = layer.gaps ? [["no value", content.noValue]] : [];
-  const entries = layer.labels ? Object.values(layer.labels) : gaps;
+  const entries = Object.values(layer.labels ?? layer.gapLabels);
   if (layer.variable === "regime" && content.several) {
     entries.push([
       "several attractors",

@@ -9,6 +9,11 @@ function create(tag, children = [], properties = {}) {
   return made;
 }
 
+function rowOf(texts, className = "") {
+  const cells = texts.map((text) => create("td", [text]));
+  return create("tr", cells, { className });
+}
+
 function inflate(text) {
   const letters = atob(text);
   const bytes = new Uint8Array(letters.length);
@@ -43,6 +48,8 @@ async function openContent() {
   const content = await inflate(element("content").textContent).json();
   const width = content.axes.at(-1).values.length;
   for (const layer of content.layers) layer.codes = await unpack(layer.packed, width);
+  const bytes = async (text) => Uint8Array.from(await unpack(text, width));
+  content.gaps = await Promise.all(content.gaps.map(bytes));
   content.several &&= await unpack(content.several, width);
   return content;
 }

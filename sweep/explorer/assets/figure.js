@@ -83,7 +83,7 @@ class Figure {
     this.sides.forEach((side, k) => {
       layout[`${"xy"[k]}axis`] = {
         ...FRAME,
-        title: { text: literal(side.label) },
+        title: { text: literal(side.title) },
         type: side.log ? "log" : "linear",
         range: [...this.ranges[k]],
         ...ticksOf(side, this.ranges[k]),

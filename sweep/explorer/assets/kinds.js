@@ -89,11 +89,7 @@ class Scatter extends CellMap {
     const paint = painterOf(this.content, layer);
     return painted(Math.round(width), Math.round(height), (pixels, columns, rows) => {
       for (const [across, up, index] of this.points) {
-        const [x, y, pixel] = [
-          across * columns,
-          (1 - up) * rows,
-          paint(layer.codes[start + index]),
-        ];
+        const [x, y, pixel] = [across * columns, (1 - up) * rows, paint(start + index)];
         for (let row = Math.max(0, Math.ceil(y - radius)); row < y + radius; row++) {
           const half = Math.sqrt(radius ** 2 - (row - y) ** 2);
           const [from, to] = [

@@ -1,10 +1,19 @@
 // Opening the page, and tying its controls to the figure.
 
+function showModel({ note, equations, values }) {
+  element("function").textContent = note;
+  element("equations").append(...equations.map((texts) => rowOf(texts)));
+  element("values").append(...values.map((texts) => rowOf(texts)));
+  element("values").parentElement.hidden = !values.length;
+  element("model").hidden = false;
+}
+
 async function main() {
   document.head.append(create("script", [await inflate(element("library").textContent).text()]));
   const content = await openContent();
   document.title = element("title").textContent = content.title;
   element("notice").textContent = content.notice;
+  showModel(content.model);
   const figure = figureOf(content);
   figure.plot.classList.toggle("served", content.served);
 
