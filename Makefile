@@ -8,10 +8,14 @@ OLDEST_TESTS = tests/classify tests/compiler tests/integrate tests/store tests/c
 	tests/execute/test_cluster.py tests/execute/test_progress.py tests/experiment/test_tables.py \
 	tests/plot/test_maps.py
 
-.PHONY: demo papers test test-oldest lint check-gpu clean
+.PHONY: demo gallery papers test test-oldest lint check-gpu clean
 
 demo: $(VENV)/.installed
 	$(VENV)/bin/sweep run experiments/headline.toml -o out/headline.zarr --overwrite
+
+# SECTIONS="food-chain ..." rebuilds only those, named as in the page's links.
+gallery: $(VENV)/.installed
+	$(VENV)/bin/python -m scripts.gallery $(SECTIONS)
 
 papers: $(VENV)/.installed
 	$(VENV)/bin/python -m papers
