@@ -55,9 +55,8 @@ class Window(NamedTuple):
 
 def long_run(problem: Problem, start: np.ndarray, horizon: int = HORIZON) -> Reference:
     """`start` is in the problem's coordinates, and the answer in its units."""
-    length, budget = FIRST_WINDOW, int(MOST_STEPS * (horizon / HORIZON) ** 0.5)
-    if len(problem.edges):
-        length = problem.edges[-1] * max(4, np.ceil(length / problem.edges[-1]))
+    length = _whole_periods(problem, FIRST_WINDOW * horizon / HORIZON)
+    budget = int(MOST_STEPS * (horizon / HORIZON) ** 0.5)
     before = now = _window(problem, start, length, (0, np.inf), budget)
     deepest, present = np.zeros(len(start)), np.ones(len(start), bool)
     while (budget := budget - now.steps) > 0 and length < LAST_WINDOW:
@@ -86,6 +85,20 @@ def long_run(problem: Problem, start: np.ndarray, horizon: int = HORIZON) -> Ref
             if dynamics := _aperiodic(before, now, twin, present):
                 return _measured(dynamics, problem, now, present, len(now.times) - 1)
     return Reference("unsettled")
+
+
+def is_chaotic_after(problem: Problem, start: np.ndarray, time: float) -> bool:
+    """Whether twin runs that begin together at this time have parted by twice it."""
+    options = _whole_periods(problem, time), (0, np.inf), MOST_STEPS
+    point = _window(problem, start, *options).end
+    one, other = (_window(problem, _nudged(point, size), *options) for size in (0, NUDGE))
+    return bool((np.abs(one.end - other.end) > PARTED * one.span + TOGETHER).any())
+
+
+def _whole_periods(problem: Problem, length: float) -> float:
+    if not len(problem.edges):
+        return length
+    return problem.edges[-1] * max(4, np.ceil(length / problem.edges[-1]))
 
 
 def _window(

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.generated.web import Web
-from benchmarks.reference.answers import answer
-from benchmarks.reference.long_run import Reference
+from benchmarks.reference.answers import answer, problem_of
+from benchmarks.reference.long_run import Reference, is_chaotic_after
 from sweep import Dynamics, Model, Reason, Regime
 from sweep.engine.engine import Engine
 from sweep.outcomes import Outcomes
@@ -21,8 +21,7 @@ SMALLEST = 1e-300  # densities below this count as equal, since the dataset hold
 NEAR_ZERO = 1e-3  # of its unit: the least scale of an abiotic state, which may rest at zero
 NUDGE = 1e-7  # of a start, in a rerun: the engine's own tolerance
 RERUN_TOLERANCES = (1e-10, 1e-12, 1e-11) * 4
-SHORT_HORIZON = 200  # returns in a window; the engine counts every state's peaks, over several
-LONG_HORIZON = 16_000  # returns, for a disputed torus: weak chaos and weak locks show only late
+LONG_HORIZON = 16_000  # returns, in a dispute: weak chaos, weak locks and recoveries show only late
 TIMED = 2  # undecided cells of a model that are run again alone; the others cost much the same
 PARAMETERS_STEP = 24  # models are padded to a multiple, since equal counts share kernels' traces
 
@@ -55,7 +54,7 @@ def check(web: Web, expected: list[Reference]) -> list[Checked]:
     checked, timed = [], np.flatnonzero(found.regime >= Regime.UNDECIDED)[:TIMED]
     for number, truth in enumerate(expected):
         ours, regime = _as_reference(found, number), Regime(found.regime[number])
-        if truth.dynamics == "quasiperiodic" and ours.dynamics in ("cycle", "chaos"):
+        if regime < Regime.UNDECIDED and _is_disputed(ours, truth):
             truth = answer(web, number, horizon=LONG_HORIZON)
         error, measure = largest_error(web, ours, truth)
         verdict, seconds, remark = Verdict.UNDECIDED, np.nan, ""
@@ -67,7 +66,7 @@ def check(web: Web, expected: list[Reference]) -> list[Checked]:
                 seconds = time.process_time() - began
                 remark += f", {seconds:.2f} s alone"
         else:
-            verdict = judge(web, number, ours, truth)
+            verdict = judge(web, number, ours, truth, found.end_time[number])
             remark = f" ({measure} is off by {error:.1e})" if error > MEASURES_AGREE else ""
         note = (
             f"{verdict.lower()}{remark}, in {steps[number]:,.0f} steps\n"
@@ -77,8 +76,11 @@ def check(web: Web, expected: list[Reference]) -> list[Checked]:
     return checked
 
 
-def judge(web: Web, number: int, ours: Reference, truth: Reference) -> Verdict:
-    """A disagreement turns on rounding only if a rerun leaves the reference for the engine."""
+def judge(web: Web, number: int, ours: Reference, truth: Reference, time: float = 0) -> Verdict:
+    """A disagreement turns on rounding only if a rerun leaves the reference for the engine.
+
+    `time` is that for which the engine ran.
+    """
     if truth.dynamics == "unsettled":
         return Verdict.UNSETTLED
     if _agree(web, ours, truth):
@@ -86,7 +88,7 @@ def judge(web: Web, number: int, ours: Reference, truth: Reference) -> Verdict:
     for rerun in _reruns(web, number):
         if _agree(web, ours, rerun) and not _agree(web, rerun, truth):
             return Verdict.ROUNDING
-    if ours.dynamics == "chaos" and _is_chaotic_for_long(web, number):
+    if ours.dynamics == "chaos" and _is_chaotic_for_long(web, number, time):
         return Verdict.ROUNDING
     return Verdict.WRONG_MEASURE if _label(ours) == _label(truth) else Verdict.WRONG_LABEL
 
@@ -117,6 +119,10 @@ def _label(found: Reference) -> tuple[object, ...]:
     return found.dynamics, *(found.survives if named else ())
 
 
+def _is_disputed(ours: Reference, truth: Reference) -> bool:
+    return truth.dynamics != "unsettled" and _label(ours) != _label(truth)
+
+
 def _agree(web: Web, one: Reference, other: Reference) -> bool:
     return _label(one) == _label(other) and largest_error(web, one, other)[0] <= MEASURES_AGREE
 
@@ -127,13 +133,11 @@ def _reruns(web: Web, number: int) -> Iterator[Reference]:
         yield answer(web, number, NUDGE * random.uniform(-1, 1, len(web.states)), tolerance)
 
 
-def _is_chaotic_for_long(web: Web, number: int) -> bool:
-    """Whether the reference too finds chaos if it stops sooner: a transient, of a random length."""
-    nudges = NUDGE * np.random.default_rng(0).uniform(
-        -1, 1, (len(RERUN_TOLERANCES), len(web.states))
-    )
-    reruns = (answer(web, number, nudge, horizon=SHORT_HORIZON) for nudge in nudges)
-    return any(rerun.dynamics == "chaos" for rerun in reruns)
+def _is_chaotic_for_long(web: Web, number: int, time: float) -> bool:
+    """Whether the reference too can stay chaotic for that long: a transient, of a random length."""
+    (problem, start), random = problem_of(web, number), np.random.default_rng(0)
+    starts = (start + NUDGE * random.uniform(-1, 1, len(start)) for _ in RERUN_TOLERANCES)
+    return any(is_chaotic_after(problem, start, time * web.rate) for start in starts)
 
 
 def _padded(web: Web) -> Model:

@@ -58,8 +58,11 @@ def refuse_assignments(formulas: Mapping[str, str], known: Collection[str], rate
         if not (match := _ASSIGNMENT.fullmatch(text)):
             continue
         name, sign, space, right = match.groups()
-        is_arrow = sign != "=="
-        if name == key or (is_arrow and (name not in known or (rates and space))):
+        if sign == "==":  # As in Mathematica. But x == p may be meant too.
+            mistaken = name == key and re.search(rf"\b{re.escape(name)}\b", right) is not None
+        else:
+            mistaken = name == key or name not in known or (rates and bool(space))
+        if mistaken:
             raise InputError(
                 f"The formula for {key} begins with {name} {sign}, which here would be a "
                 f'comparison. Write only the right-hand side: {key} = "{right[:60]}".'

@@ -135,7 +135,8 @@ def test_forcing_of_zero_strength_leaves_an_equilibrium_however_slowly_it_attrac
 @pytest.mark.parametrize(("K", "m"), [(5.6558012, 1.4023874), (1.5729887, 0.4859812)])
 def test_the_noise_of_a_loose_tolerance_about_a_focus_is_not_chaos(K, m):
     result = cell("rosenzweig_macarthur", K=K, m=m, settings={"rtol": 1e-4})
-    assert result.regime in ("coexistence", "undecided")
+    assert result.regime == "coexistence"
+    assert result.steps < 10_000
 
 
 def _three_resources(spread):

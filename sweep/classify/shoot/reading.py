@@ -98,7 +98,9 @@ def _precision(
     span: Number,
 ) -> Precision:
     size = relative_size(radius)
-    strength = jnp.clip(jnp.abs(multiplier) / WEAK, MOST_TIGHTENING, 1)
+    # However loose the tolerance, the multiplier must come to stand clear of the noise.
+    weak = jnp.maximum(WEAK, ROUGHLY**2 * UNRESOLVED * limits.rtol)
+    strength = jnp.clip(jnp.abs(multiplier) / weak, MOST_TIGHTENING, 1)
     stretch = trough_stretch(trace, shot.pinned)
     magnification = jnp.maximum(trace.swing.over_loop(trace.growth) - stretch, run.magnification)
     loosest = tolerance(system, limits, magnification)

@@ -5,6 +5,7 @@ import jax.numpy as jnp
 from sweep.classify.orbit.follow import TIGHTEST
 from sweep.classify.records import Run
 from sweep.classify.shoot.evidence import (
+    has_converged,
     is_neutral,
     is_on_course,
     is_slow,
@@ -36,7 +37,7 @@ def next_shot(system: System, run: Run, seen: Reading) -> Shot:
     y = jnp.where(shot.pinned | newly_lost | ~steering, seen.loop.end, moved)
     full_step = steering & is_stable(seen) & (share == 1) & ~slow & ~some(seen.vanishing)
     # Next to a stable cycle, steps that do not shrink are the solver's noise.
-    noisy = _is_all_but_there(seen) & ~slow & (run.shots >= QUICK_LOOPS)
+    noisy = _is_all_but_there(seen) & ~has_converged(seen) & ~slow & (run.shots >= QUICK_LOOPS)
     enough = jnp.minimum(jnp.where(noisy, QUIETER, 1) * shot.rtol, ROUGHLY * precision.needed)
     return shot._replace(
         y=y,

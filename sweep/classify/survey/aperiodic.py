@@ -66,6 +66,8 @@ class Streak(NamedTuple):
             self.windows == 1, alone._replace(windows=joined.windows, loops=joined.loops), joined
         )
         alike = (self.windows > 0) & (self.chaotic == alone.chaotic) & (alone.windows > 0)
+        # What the tangent gained on the way to a torus must not count against it for ever.
+        alike &= joined.chaotic | (jnp.abs(joined.growth) < _swing(trace))
         return choose(alike, joined, alone)
 
 

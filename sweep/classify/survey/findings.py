@@ -169,9 +169,7 @@ def is_above_noise(seen: Findings) -> Flag:
 
 
 def needs_finer_steps(seen: Findings, steps: Number, before: Streak) -> Flag:
-    """The run contracts, or barely stirs, yet nothing closes: the solver's error is in the way."""
+    """The run contracts, yet nothing closes: the solver's error is in the way."""
     contracting = (seen.growth < -CONTRACTED) & (before.growth < -CONTRACTED)
-    stirs = some(~seen.lost & (seen.span > AT_REST))
     tried = (steps > MANY_ATTEMPTS) & (seen.trace.returns.number > 1)
-    blurred = jnp.where(is_above_noise(seen), contracting, stirs)
-    return blurred & tried & is_stationary(seen, before.high)
+    return contracting & tried & is_above_noise(seen) & is_stationary(seen, before.high)
