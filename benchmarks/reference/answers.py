@@ -12,7 +12,7 @@ import numba
 import numpy as np
 
 from benchmarks.generated.web import Web
-from benchmarks.reference.long_run import HORIZON, TOLERANCE, Reference, long_run
+from benchmarks.reference.long_run import TOLERANCE, Reference, long_run
 from benchmarks.reference.stepping import FIELD, Problem
 
 NAMES = "exp", "expm1", "log", "pi", "sin", "sqrt", "tanh"  # that a field may use
@@ -39,11 +39,11 @@ def problem_of(web: Web, number: int, tolerance: float = TOLERANCE) -> tuple[Pro
 
 
 def answer(
-    web: Web, number: int, nudge: Any = 0.0, tolerance: float = TOLERANCE, horizon: int = HORIZON
+    web: Web, number: int, nudge: Any = 0.0, tolerance: float = TOLERANCE, **options: Any
 ) -> Reference:
-    """`nudge` is added to the coordinates of the start."""
+    """`nudge` is added to the coordinates of the start. The options are those of `long_run`."""
     problem, start = problem_of(web, number, tolerance)
-    found = long_run(problem, start + nudge, horizon)
+    found = long_run(problem, start + nudge, **options)
     if not found.survives.size:
         return found
     units = np.array([state.unit for state in web.states.values()])

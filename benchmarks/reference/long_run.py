@@ -53,9 +53,11 @@ class Window(NamedTuple):
         return self.high - self.low
 
 
-def long_run(problem: Problem, start: np.ndarray, horizon: int = HORIZON) -> Reference:
+def long_run(
+    problem: Problem, start: np.ndarray, horizon: int = HORIZON, first_window: float = FIRST_WINDOW
+) -> Reference:
     """`start` is in the problem's coordinates, and the answer in its units."""
-    length = _whole_periods(problem, FIRST_WINDOW * horizon / HORIZON)
+    length = _whole_periods(problem, first_window)
     budget = int(MOST_STEPS * (horizon / HORIZON) ** 0.5)
     before = now = _window(problem, start, length, (0, np.inf), budget)
     deepest, present = np.zeros(len(start)), np.ones(len(start), bool)

@@ -21,7 +21,8 @@ SMALLEST = 1e-300  # densities below this count as equal, since the dataset hold
 NEAR_ZERO = 1e-3  # of its unit: the least scale of an abiotic state, which may rest at zero
 NUDGE = 1e-7  # of a start, in a rerun: the engine's own tolerance
 RERUN_TOLERANCES = (1e-10, 1e-12, 1e-11) * 4
-LONG_HORIZON = 16_000  # returns, in a dispute: weak chaos, weak locks and recoveries show only late
+LONG_HORIZON = 16_000  # returns, for a disputed torus: weak chaos and weak locks show only late
+LONG_WINDOW = 5000.0  # the first, for a disputed loss: a deep trough can outlast several short ones
 TIMED = 2  # undecided cells of a model that are run again alone; the others cost much the same
 PARAMETERS_STEP = 24  # models are padded to a multiple, since equal counts share kernels' traces
 
@@ -54,8 +55,10 @@ def check(web: Web, expected: list[Reference]) -> list[Checked]:
     checked, timed = [], np.flatnonzero(found.regime >= Regime.UNDECIDED)[:TIMED]
     for number, truth in enumerate(expected):
         ours, regime = _as_reference(found, number), Regime(found.regime[number])
-        if regime < Regime.UNDECIDED and _is_disputed(ours, truth):
+        if truth.dynamics == "quasiperiodic" and ours.dynamics in ("cycle", "chaos"):
             truth = answer(web, number, horizon=LONG_HORIZON)
+        elif truth.survives.size and (ours.survives & ~truth.survives).any():
+            truth = answer(web, number, first_window=LONG_WINDOW)
         error, measure = largest_error(web, ours, truth)
         verdict, seconds, remark = Verdict.UNDECIDED, np.nan, ""
         if regime >= Regime.UNDECIDED:
@@ -85,11 +88,11 @@ def judge(web: Web, number: int, ours: Reference, truth: Reference, time: float 
         return Verdict.UNSETTLED
     if _agree(web, ours, truth):
         return Verdict.RIGHT
+    if ours.dynamics == "chaos" != truth.dynamics and _is_chaotic_for_long(web, number, time):
+        return Verdict.ROUNDING
     for rerun in _reruns(web, number):
         if _agree(web, ours, rerun) and not _agree(web, rerun, truth):
             return Verdict.ROUNDING
-    if ours.dynamics == "chaos" and _is_chaotic_for_long(web, number, time):
-        return Verdict.ROUNDING
     return Verdict.WRONG_MEASURE if _label(ours) == _label(truth) else Verdict.WRONG_LABEL
 
 
@@ -117,10 +120,6 @@ def largest_error(web: Web, ours: Reference, truth: Reference) -> tuple[float, s
 def _label(found: Reference) -> tuple[object, ...]:
     named = found.dynamics not in ("heteroclinic", "unbounded", "unknown", "unsettled")
     return found.dynamics, *(found.survives if named else ())
-
-
-def _is_disputed(ours: Reference, truth: Reference) -> bool:
-    return truth.dynamics != "unsettled" and _label(ours) != _label(truth)
 
 
 def _agree(web: Web, one: Reference, other: Reference) -> bool:

@@ -126,7 +126,8 @@ def is_own_loop(system: System, seen: Reading) -> Flag:
 
 def losses_hold(system: System, seen: Reading) -> Flag:
     falling = every(~seen.supposed_lost | (seen.fastest < 0))
-    return falling & system.ratios_are_final(seen.shot.y, seen.fastest, seen.supposed_lost)
+    own_rates = (seen.loop.end - seen.shot.y) / seen.loop.period
+    return falling & system.ratios_are_final(seen.shot.y, own_rates, seen.supposed_lost)
 
 
 def is_mixed(seen: Reading) -> Flag:
