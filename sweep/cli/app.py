@@ -48,6 +48,12 @@ Changes = Annotated[
 FigurePath = Annotated[
     str | None, typer.Option("--output", "-o", metavar="FIG.png", help="A .png, .pdf or .svg file.")
 ]
+FindBoundaries = Annotated[
+    bool, typer.Option("--boundaries", help="Find the exact boundaries, and draw them on top.")
+]
+BoundariesFrom = Annotated[
+    str | None, typer.Option(metavar="TABLE.csv", help="Draw those of `sweep boundaries`.")
+]
 Device = Annotated[
     str, typer.Option(metavar="auto|cpu|gpu", help="auto takes the GPUs, if JAX finds any.")
 ]

@@ -11,10 +11,12 @@ import sweep
 from sweep.cli import report
 from sweep.cli.app import (
     Across,
+    BoundariesFrom,
     Changes,
     Compiler,
     Device,
     FigurePath,
+    FindBoundaries,
     ModelSource,
     NoPlot,
     Store,
@@ -115,12 +117,8 @@ def plot(
     ] = None,
     x: Across = None,
     y: Up = None,
-    boundaries: Annotated[
-        bool, typer.Option("--boundaries", help="Find the exact boundaries, and draw them on top.")
-    ] = False,
-    boundaries_from: Annotated[
-        str | None, typer.Option(metavar="TABLE.csv", help="Draw those of `sweep boundaries`.")
-    ] = None,
+    boundaries: FindBoundaries = False,
+    boundaries_from: BoundariesFrom = None,
     branches: Annotated[
         bool, typer.Option("--branches", help="Along one axis, add unstable equilibria too.")
     ] = False,

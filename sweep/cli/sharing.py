@@ -6,7 +6,16 @@ import typer
 
 import sweep
 from sweep.cli import report
-from sweep.cli.app import Across, Store, Up, app, file_beside, split_at
+from sweep.cli.app import (
+    Across,
+    BoundariesFrom,
+    FindBoundaries,
+    Store,
+    Up,
+    app,
+    file_beside,
+    split_at,
+)
 
 
 @app.command()
@@ -21,6 +30,8 @@ def explore(
     ] = None,
     x: Across = None,
     y: Up = None,
+    boundaries: FindBoundaries = False,
+    boundaries_from: BoundariesFrom = None,
     serve: Annotated[
         bool, typer.Option("--serve", help="Serve it on 127.0.0.1, and run each clicked cell.")
     ] = False,
@@ -30,7 +41,9 @@ def explore(
     if output is None and not serve:
         output = file_beside(store, ".html")
     held = dict(map(split_at, at or ()))
-    if path := sweep.explore(store, output, at=held, x=x, y=y, serve=serve, port=port):
+    lines = boundaries_from or boundaries
+    path = sweep.explore(store, output, at=held, x=x, y=y, serve=serve, port=port, boundaries=lines)
+    if path:
         report.say(f"Page: {path} ({path.stat().st_size / 1e6:.1f} MB)")
 
 

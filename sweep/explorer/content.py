@@ -15,7 +15,15 @@ from sweep.models.names import values_by_name
 from sweep.plot.cells import UNPAINTED, cell_edges, is_coded, key_of
 from sweep.plot.measures import with_cv
 from sweep.plot.scales import clipped_ends, number_scale, ticks_of
-from sweep.plot.selection import Selection, caption, meaning_of, multistable, read, read_gaps
+from sweep.plot.selection import (
+    Selection,
+    caption,
+    held_values,
+    meaning_of,
+    multistable,
+    read,
+    read_gaps,
+)
 from sweep.plot.style import is_log, plain
 from sweep.store.schema import cell_coordinates, in_schema_order
 from sweep.store.summary import recorded_model
@@ -25,7 +33,7 @@ _SHADES = 256  # As many as a Matplotlib colour map has.
 _TICK_ROOM = 0.06  # The share of a colour bar that the label of a clipped end needs.
 
 
-def describe(view: View, command: dict[str, Any]) -> dict[str, Any]:
+def describe(view: View) -> dict[str, Any]:
     """The content of a page, as JSON can hold it."""
     dataset = with_cv(view.dataset)
     selection = Selection(dataset, view.drawn, {})
@@ -43,7 +51,6 @@ def describe(view: View, command: dict[str, Any]) -> dict[str, Any]:
         "layers": [layer for name in names for layer in _layers(selection, name, view, gaps)],
         "gaps": [*gaps],
         "several": pack(several) if several.any() and not view.scattered else None,
-        "command": command,
     }
 
 
@@ -55,19 +62,19 @@ def _model(dataset: xr.Dataset) -> dict[str, Any]:
     if "forcing_period" in model:
         formulas["forcing period"] = model["forcing_period"]
     values = values_by_name(model.get("parameters", {}), model["initial"])
-    values |= {
-        name: dataset[name].item()
-        for name in values
-        if name in dataset.coords and not dataset[name].dims
+    held = held_values(dataset)
+    fixed = {
+        name: held.get(name, value)
+        for name, value in values.items()
+        if name in held or name not in dataset.coords
     }
-    fixed = (name for name in values if name not in dataset.coords or not dataset[name].dims)
     function = model.get("function", {}).get("name")
     return {
         "note": f"The rates are the Python function {function}." if function else "",
         "equations": [[name, f"= {text}"] for name, text in formulas.items()],
         "values": [
-            [symbol(name), f"= {values[name]:.10g}", meaning_of(dataset, name) or ""]
-            for name in fixed
+            [symbol(name), f"= {value:.10g}", meaning_of(dataset, name) or ""]
+            for name, value in fixed.items()
         ],
     }
 

@@ -7,10 +7,12 @@ from pathlib import Path
 import xarray as xr
 
 from sweep.errors import InputError
+from sweep.explorer.boundaries import describe_boundaries
 from sweep.explorer.content import describe
 from sweep.explorer.page import render
 from sweep.explorer.reproduce import command_template
 from sweep.explorer.view import choose_view
+from sweep.plot.overlay import Boundaries
 from sweep.store.output import check_output, replacing
 from sweep.store.reading import open_result
 
@@ -26,6 +28,7 @@ def explore(
     y: str | None = None,
     serve: bool = False,
     port: int = 0,
+    boundaries: Boundaries = False,
 ) -> Path | None:
     """Write an interactive map that needs no other file and no network, and return its path.
 
@@ -36,6 +39,8 @@ def explore(
         x, y: The axes to draw along. By default the two longest.
         serve: Serve the map on 127.0.0.1 until interrupted, and simulate each clicked cell.
         port: The port to serve on. By default, any free one.
+        boundaries: True to find the exact boundaries and lay them over the map, or a table of
+            them from `boundaries`, or its CSV file.
     """
     if output is None and not serve:
         raise InputError("There is nowhere to show the map. Give an .html file, or serve=True.")
@@ -43,7 +48,8 @@ def explore(
     dataset = open_result(result)
     view = choose_view(dataset, at or {}, x, y)
     command = command_template(view.dataset, dataset.encoding.get("source"))
-    while len(page := render(content := describe(view, command))) > MAX_BYTES:
+    shared = {"command": command, "boundaries": describe_boundaries(view, boundaries)}
+    while len(page := render(content := describe(view) | shared)) > MAX_BYTES:
         if (smaller := view.thinned(view.cells // 2)).cells == view.cells:
             break
         view = smaller

@@ -10,7 +10,7 @@ from typing import Any
 
 from sweep.explorer.packing import deflate
 
-_SCRIPTS = ("data.js", "colours.js", "figure.js", "kinds.js", "cell.js", "main.js")
+_SCRIPTS = ("data.js", "colours.js", "figure.js", "boundaries.js", "kinds.js", "cell.js", "main.js")
 
 
 def render(content: dict[str, Any], served: bool = False) -> bytes:

@@ -62,7 +62,7 @@ class Canvas:
         self._output = target.path
         self._layout = layout
         self._title = ""
-        self._handles: list[Artist] = []
+        self.handles: list[Artist] = []
         self._below = False
         self._borrowed = target.panels is not None
         count = layout[0] * layout[1] if count is None else count
@@ -83,10 +83,10 @@ class Canvas:
         self._title = text
 
     def legend(self, handles: Sequence[Artist], below: bool = False) -> None:
-        self._handles, self._below = list(handles), below
+        self.handles, self._below = list(handles), below
 
     def extend_legend(self, handles: Sequence[Artist]) -> None:
-        self._handles += handles
+        self.handles += handles
 
     def finish(self, subjects: Sequence[Axes] | None = None) -> Axes | np.ndarray:
         """Apply the options, save the figure if asked to, and return its Axes or an array of them.
@@ -112,15 +112,15 @@ class Canvas:
             self.figure.suptitle(wrapped(text, letters), fontsize="medium")
 
     def _draw_legend(self) -> None:
-        if not self._handles:
+        if not self.handles:
             return
         width = self.figure.get_figwidth()
         beside = len(self.panels) == 1 and not self._below and width >= _NARROW_INCHES
         labels = [
             wrapped(str(handle.get_label()), _LEGEND_LETTERS, _LEGEND_LINES)
-            for handle in self._handles
+            for handle in self.handles
         ]
-        shared: dict[str, Any] = {"handles": self._handles, "labels": labels, "frameon": False}
+        shared: dict[str, Any] = {"handles": self.handles, "labels": labels, "frameon": False}
         if self._borrowed or beside:
             self.panels[-1].legend(**shared, loc="upper left", bbox_to_anchor=(1.01, 1))
             return

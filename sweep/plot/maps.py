@@ -26,6 +26,7 @@ from sweep.plot.style import label_x, label_y, literal, swatches
 from sweep.store.reading import open_result
 
 _MAX_TICKS = 6  # An axis of so few cells is ticked at its own values.
+_BAR_GAP = 0.02  # Of the width of the panels that a colour bar serves.
 _ARROWS = {(0, 0): "neither", (1, 0): "min", (0, 1): "max", (1, 1): "both"}
 
 
@@ -152,10 +153,18 @@ def _draw_numbers(
                 panels.append(panel)
         if own.notnull().any():
             extend = _ARROWS[clipped_ends(own, norm)]
-            bar = canvas.figure.colorbar(scale, ax=panels, label=label, extend=extend)
+            bar = canvas.figure.colorbar(scale, ax=panels, extend=extend, pad=_BAR_GAP)
+            # Between two panels, a label would be read as that of the next one's axis.
+            if _ends_a_row(panels[-1]) or panels[-1] is canvas.panels[-1]:
+                bar.set_label(label)
             ticks = ticks_of(norm)
             bar.set_ticks(ticks.tolist(), labels=[numeral(tick) for tick in ticks])
             bar.minorticks_off()
+
+
+def _ends_a_row(panel: Axes) -> bool:
+    place = panel.get_subplotspec()
+    return place is None or place.is_last_col()
 
 
 def _draw_cells(

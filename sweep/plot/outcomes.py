@@ -10,18 +10,24 @@ from sweep.display.symbols import symbol
 from sweep.labels import Dynamics, Regime
 from sweep.plot.cells import coded
 from sweep.plot.palette import MOST_COLOURS, further_colours
+from sweep.plot.starts import split_by_attractor
 from sweep.plot.style import COLOURS, named
 from sweep.store.summary import outcomes_in
 
 
-def code_outcomes(cells: xr.Dataset) -> xr.DataArray:
-    """`regime`, with a code for each outcome."""
+def code_outcomes(cells: xr.Dataset, by_attractor: bool = False) -> xr.DataArray:
+    """`regime`, with a code for each outcome, or in a sweep of starts for each attractor."""
     states = np.ravel(cells.get("state", []))
     in_unicode = not any("_" in symbol(str(state)) for state in states)
     outcomes, places = outcomes_in(cells, symbol if in_unicode else named)
-    names = outcome_names(outcomes)
-    key, codes = _key(outcomes, names, np.bincount(places.ravel()))
-    return coded(cells["regime"], np.array(codes, np.uint8)[places], key)
+    names, places = outcome_names(outcomes), places.ravel()
+    if by_attractor:
+        attractors, places = split_by_attractor(cells, names, places)
+        outcomes = [outcomes[outcome] for outcome, _ in attractors]
+        names = [name for _, name in attractors]
+    key, codes = _key(outcomes, names, np.bincount(places))
+    regime = cells["regime"]
+    return coded(regime, np.array(codes, np.uint8)[places].reshape(regime.shape), key)
 
 
 def _key(

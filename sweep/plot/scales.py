@@ -22,7 +22,8 @@ _NEAR_END = 0.25  # Of a clipped range: an extreme this near is shown after all.
 _SHADES = 16  # About as many as a reader can tell apart.
 _ENOUGH_SHADES = 0.6  # Of the most that any scale uses: a plainer scale then wins.
 _MAX_SAMPLE = 20_000  # Values that place a quantile well enough.
-_FEW_DECADES = 3  # A log scale of fewer is numbered at 1, 2 and 5.
+# Where a log scale is numbered within each decade, by the ratio of its ends.
+_LOG_STEPS = ((30, (1, 1.5, 2, 3, 5, 7)), (1000, (1, 2, 5)), (np.inf, (1,)))
 
 
 def value_limits(finite: Values) -> tuple[float, float]:
@@ -77,8 +78,8 @@ def ticks_of(norm: Normalize) -> Values:
         sides = MaxNLocator(4, steps=[1, 2, 5, 10], min_n_ticks=3)
         ticks = np.union1d(-np.array(sides.tick_values(0, -low)), sides.tick_values(0, high))
     elif isinstance(norm, LogNorm) and high > 5 * low:
-        few = high < 10**_FEW_DECADES * low
-        locator = LogLocator(subs=(1, 2, 5) if few else (1,), numticks=8)
+        steps = next(steps for ratio, steps in _LOG_STEPS if high / ratio <= low)
+        locator = LogLocator(subs=steps, numticks=8)
         ticks = np.array(locator.tick_values(low, high))
     else:
         ticks = np.array(MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(low, high))

@@ -19,6 +19,7 @@ from sweep.plot.multistability import code_attractors
 from sweep.plot.options import FigureOptions, require_positive
 from sweep.plot.outcomes import code_outcomes
 from sweep.plot.scatter import scatter_sides
+from sweep.plot.starts import MEASURES, axes_of_starts
 from sweep.plot.style import described, named, words
 from sweep.store.reading import reporting_damage
 from sweep.store.schema import BASIN_VARIABLES, PERSISTENCE_VARIABLES
@@ -103,9 +104,12 @@ def select(
         with reporting_damage():
             occurs = (dataset[variable] > 0).any(dataset["regime"].dims).values
         dataset = dataset.isel(outcome=occurs if occurs.any() else [0])
-    fixed = {str(name): value.item() for name, value in dataset.coords.items() if not value.dims}
     every_state = whole.isel({name: cut for name, cut in cuts.items() if name != "state"})
-    return Selection(dataset, drawn, fixed, scattered, every_state)
+    return Selection(dataset, drawn, held_values(dataset), scattered, every_state)
+
+
+def held_values(dataset: xr.Dataset) -> dict[str, object]:
+    return {str(name): value.item() for name, value in dataset.coords.items() if not value.dims}
 
 
 def _require_variable(dataset: xr.Dataset, variable: str) -> None:
@@ -179,8 +183,7 @@ def multistable(selection: Selection) -> xr.DataArray:
 def read(selection: Selection, variable: str) -> xr.DataArray:
     """The values to draw, sorted along the drawn axes. Flags and counts become coded variables."""
     if variable == "regime":
-        source = selection.dataset if selection.every_state is None else selection.every_state
-        return code_outcomes(_loaded(selection, source, "regime", "dynamics", "survives"))
+        return _read_outcomes(selection)
     values = _sorted(selection, variable)
     declared = measures.declared_name(selection.dataset, variable)
     if variable == "attractors":
@@ -199,6 +202,14 @@ def read(selection: Selection, variable: str) -> xr.DataArray:
     else:
         return values
     return measures.with_gaps(labels, _gaps(selection, values, missing.values))
+
+
+def _read_outcomes(selection: Selection) -> xr.DataArray:
+    cells = selection.dataset if selection.every_state is None else selection.every_state
+    measured = "state" in cells.dims and all(name in cells for name in MEASURES)
+    starts = measured and bool(selection.drawn) and {*selection.drawn} <= {*axes_of_starts(cells)}
+    needed = MEASURES if starts else ("dynamics", "survives")
+    return code_outcomes(_loaded(selection, cells, "regime", *needed), by_attractor=starts)
 
 
 def read_gaps(selection: Selection, values: xr.DataArray) -> xr.DataArray:

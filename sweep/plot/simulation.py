@@ -39,7 +39,7 @@ def plot_simulation(
     if not isinstance(simulation, xr.Dataset) or "trajectory" not in simulation:
         raise InputError("This holds no trajectory. Pass a dataset that `sweep.simulate` returned.")
     count = min(simulation.sizes["state"], 2)
-    canvas = Canvas((1, count), (1.5 + 4.2 * count, 4.0), Target.of(output, ax, options))
+    canvas = Canvas((1, count), (1.4 + 3.0 * count, 3.4), Target.of(output, ax, options))
     runs = runs_of(simulation)
     for run in runs:
         _draw_series(canvas.panels[0], run["trajectory"])
@@ -68,7 +68,9 @@ def _draw_series(panel: Axes, trajectory: xr.DataArray) -> None:
         ["state"] * len(lines),  # Matplotlib would drop a name that starts with an underscore.
         loc="lower right",
         bbox_to_anchor=(1, 1),
-        ncols=5,
+        ncols=4,
+        handlelength=1.5,
+        columnspacing=1,
         frameon=False,
     )
     for text, state in zip(legend.get_texts(), trajectory["state"].values, strict=True):

@@ -13,6 +13,7 @@ from sweep.cli import main
 from sweep.execute.layout import layout_of
 from sweep.experiment.request import build_experiment
 from sweep.explorer import explore as explore_module
+from sweep.explorer.boundaries import describe_boundaries
 from sweep.explorer.reproduce import command_template
 from sweep.explorer.server import CellServer
 from sweep.explorer.view import choose_view
@@ -126,6 +127,15 @@ def test_bad_input(options, message, tmp_path, monkeypatch):
     with pytest.raises(sweep.InputError, match=message):
         sweep.explore(in_memory({"K": [1, 2]}), **options)
     assert not list(tmp_path.iterdir())
+
+
+def test_boundaries_are_found_on_request():
+    result = in_memory({"m": [1, 0.5], "K": [0.2, 2, 5]})
+    found = describe_boundaries(choose_view(result, {}, "K", None), True)
+    assert [line["label"] for line in found["key"]] == ["Hopf", "transcritical"]
+    for line in found["slices"][0]["lines"]:
+        K, m = np.array([line["x"], line["y"]])
+        np.testing.assert_allclose(K, 1 + 2 * m / (2 - m) if line["dashes"] else m / (2 - m), 1e-6)
 
 
 def test_a_dataset_needs_its_experiment(tmp_path):

@@ -1,6 +1,7 @@
 import threading
 
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib import colormaps
 from matplotlib.colors import to_rgb
@@ -76,7 +77,9 @@ def test_hover_click_switch_slide_and_zoom(explore, tmp_path):
 
 
 def test_one_axis_is_a_diagram(explore):
-    page = explore(in_memory({"K": K}))
+    table = pd.DataFrame({"kind": ["hopf"], "curve": [0], "K": [3.0]})
+    page = explore(in_memory({"K": K}), boundaries=table)
+    assert page.page.evaluate("document.getElementById('map').layout.shapes[0].x0") == 3
     assert (page.text(".ytitle"), page.text(".y2title")) == ("N", "P")
     curves = page.page.evaluate("document.getElementById('map').data.map(trace => trace.y)")
     assert curves[1] == pytest.approx(2 * np.sort(K), rel=2e-4)
@@ -84,6 +87,22 @@ def test_one_axis_is_a_diagram(explore):
     page.show("exponent")
     assert "exponent -0.5" in page.hover(2.5, 0)
     assert page.click(2.5, 0).endswith("--set K=2.5")
+
+
+def test_boundaries_of_every_kind_lie_on_the_map(explore):
+    curves = ["hopf", "period_doubling", "cycle_fold", "torus", "cycle_transcritical"]
+    curves += ["homoclinic", "heteroclinic", "<b>$"]
+    points = ["bogdanov_takens", "cusp", "bautin", "zero_hopf", "double_hopf"]
+    rows = [(kind, k, 1 + k / 4, r) for k, kind in enumerate(curves) for r in (0.01, 10)]
+    rows += [(kind, 10 + k, 4, 0.02 * 3**k) for k, kind in enumerate(points)]
+    table = pd.DataFrame(rows, columns=["kind", "curve", "K", "r"])
+    page = explore(in_memory({"K": K, "r": R}), boundaries=table)
+    legend = page.text("#legend").splitlines()
+    assert {"Hopf", "period doubling", "fold of cycles", "<b>$", "cusp (CP)"} <= {*legend}
+    assert page.page.locator("#legend svg").count() == len(curves) + len(points)
+    assert page.page.locator(".textpoint").all_text_contents()[0].strip() == "BT"
+    assert page.colour(4, 0.02) == "#FFFFFF"
+    assert page.colour(2.25, 1) != page.colour(2.125, 1) == COLOURS["coexistence"]
 
 
 def test_a_table_is_a_scatter(explore):

@@ -92,5 +92,5 @@ function showLegend(content, layer) {
     swatch.style.background = colour;
     return create("li", [swatch, label]);
   });
-  element("legend").replaceChildren(...items);
+  element("legend").replaceChildren(...items, ...(content.boundaries?.key.map(boundaryKey) ?? []));
 }

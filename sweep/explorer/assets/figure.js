@@ -48,6 +48,11 @@ class Figure {
     return offsetOf(this.content.axes, [...this.sliders, ...Array(this.content.drawn).fill(0)]);
   }
 
+  get boundaries() {
+    const { axes, boundaries } = this.content;
+    return boundaries?.slices[offsetOf(axes, this.sliders)] ?? { lines: [], letters: [] };
+  }
+
   get area() {
     const { left, top, width, height } = this.plot.getBoundingClientRect();
     const { l, r, t, b } = MARGIN;

@@ -51,6 +51,7 @@ class CellMap extends Figure {
       return { x: [x], y: [y], mode: "markers", marker };
     };
     return [
+      ...boundaryTraces(this.boundaries),
       ring(14, "#000"),
       ring(10, "#fff"),
       ...(this.layer.labels ? [] : [colourBar(this.layer)]),
@@ -129,7 +130,7 @@ class Diagram extends Figure {
     const marker = { color, size: Math.max(3, Math.min(8, 600 / cells.length)) };
     const at = this.sides[0].values[this.chosen?.at(-1)];
     const mark = { type: "line", x0: at, x1: at, yref: "paper", y0: 0, y1: 1, line: { width: 1 } };
-    layout.shapes = this.chosen ? [mark] : [];
+    layout.shapes = [...boundaryShapes(this.boundaries), ...(this.chosen ? [mark] : [])];
     const maxima = layersOf(content, "maximum");
     const extremes = layersOf(content, "minimum").map((low, k) => [
       low.part,
