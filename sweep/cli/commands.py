@@ -3,7 +3,7 @@
 import os
 import time
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import typer
 
@@ -29,6 +29,9 @@ from sweep.cli.figure_options import with_figure_options
 from sweep.cli.interrupt import stopping_at_ctrl_c
 from sweep.cli.starting import tracing_ahead
 from sweep.paths import is_url
+
+if TYPE_CHECKING:
+    from sweep.plot.diagrams import Diagram
 
 _FILE_ENDINGS = (".png", ".pdf", ".svg", ".csv", ".nc", ".html")  # What other commands write.
 
@@ -122,6 +125,10 @@ def plot(
     branches: Annotated[
         bool, typer.Option("--branches", help="Along one axis, add unstable equilibria too.")
     ] = False,
+    diagram: Annotated[
+        str | None,
+        typer.Option(metavar="orbit|envelope", help="Along one axis: every peak, or the extremes."),
+    ] = None,
     **options: Any,
 ) -> None:
     """Draw a map, or a bifurcation diagram for a sweep of one axis."""
@@ -135,6 +142,7 @@ def plot(
         y=y,
         boundaries=boundaries_from or boundaries,
         branches=branches,
+        diagram=cast("Diagram | None", diagram),
         **options,
     )
     report.say(f"Figure: {figure}")

@@ -31,6 +31,7 @@ def tracing_ahead(experiment: "Experiment", fused_here: bool, plots: bool) -> It
     from sweep.engine.ahead import building_ahead
     from sweep.engine.conservation import own_laws
     from sweep.engine.cores import available_cores
+    from sweep.engine.peaks import kernel_ahead
     from sweep.engine.recipes import LIKELY, is_new, untraced
     from sweep.models.structure import Formulas
 
@@ -40,8 +41,10 @@ def tracing_ahead(experiment: "Experiment", fused_here: bool, plots: bool) -> It
         if worthwhile and is_new(formulas := Formulas.of(experiment.model)):
             precision, others = experiment.settings.precision, {*Stage} - {*LIKELY, Stage.DONE}
             laws = own_laws(experiment.model).weights.shape[1]
-            pieces = (untraced(formulas, precision, laws, stages) for stages in (LIKELY, others))
-            stack.enter_context(building_ahead(*pieces))
+            likely, possible = (untraced(formulas, precision, laws, s) for s in (LIKELY, others))
+            if experiment.peaks or (plots and sum(n > 1 for n in experiment.grid.shape) == 1):
+                likely.append(kernel_ahead(experiment.model))
+            stack.enter_context(building_ahead(likely, possible))
             if plots:  # There is time to spare.
                 import_module("sweep.plot.maps")
         yield

@@ -1,19 +1,20 @@
 """The local maxima of each state on the attractors that the engine has found."""
 
-from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float
 
+from sweep.engine.ahead import Piece, obtain
 from sweep.engine.batches import batched
-from sweep.engine.conservation import find_laws
+from sweep.engine.conservation import find_laws, own_laws
 from sweep.engine.rows import pick
 from sweep.engine.series import FIRST_STEP, STRETCH, Place
 from sweep.engine.stopping import stop_if_asked
 from sweep.labels import Dynamics
 from sweep.models import Model
-from sweep.models.structure import populations_of
+from sweep.models.structure import Formulas, populations_of
 from sweep.outcomes import Outcomes
 from sweep.settings import Settings
 
@@ -69,23 +70,38 @@ def find_peaks(
     moving = np.flatnonzero(~np.isnan(outcomes.end).any(axis=1))
     if not len(moving):
         return peaks
+    obtain(kernel_ahead(model)[0], lambda: None)  # Waits for it, if another process is at work.
     laws, cycle = find_laws(model, parameters, initial), outcomes.dynamics == Dynamics.CYCLE
     kinds = np.stack([laws.counts, outcomes.stiff, cycle], axis=1)[moving]
     measures = [getattr(outcomes, name) for name in _Orbits._fields[2:]]
     for kind in np.unique(kinds, axis=0):
         (held, stiff, closed), alike = kind, moving[(kinds == kind).all(axis=1)]
         orbits = _Orbits(parameters.T, laws.weights[:, :held].reshape(len(peaks), -1), *measures)
-        follower = _Follower(model, settings, batched(_KERNEL, model, LANES, bool(stiff), SLOTS))
+        follower = _Follower(model, settings, bool(stiff))
         for rows in np.split(alike, range(LANES, len(alike), LANES)):
             find = follower.on_cycles if closed else follower.on_aperiodic
             peaks[rows] = find(pick(orbits, rows), count)
     return peaks
 
 
+def kernel_ahead(model: Model) -> Piece:
+    """Puts the usual kernel on disk, for a process that has time to spare."""
+    return (_KERNEL, Formulas.of(model).key), partial(_compile, model)
+
+
+def _compile(model: Model) -> None:
+    """By following one run for no steps."""
+    parameters = np.array([[*model.parameters.values()]], float)
+    states, number = np.ones((1, len(model.states))), np.ones(1)
+    laws = own_laws(model).weights.reshape(1, -1)
+    orbit = _Orbits(parameters, laws, states, number, states, states, number, number)
+    _Follower(model, Settings(), stiff=False).on_aperiodic(orbit, 0)
+
+
 class _Follower(NamedTuple):
     model: Model
     settings: Settings
-    kernel: Callable[..., list[np.ndarray]]
+    stiff: bool
 
     def on_aperiodic(self, orbits: _Orbits, count: int) -> Maxima:
         rtol, budget = min(self.settings.rtol, LOOSEST), self.settings.max_steps
@@ -131,12 +147,12 @@ class _Follower(NamedTuple):
         wanted = np.where(orbits.swings(STEADY * rtol).T, count, 0.0)
         until, budget = begun + duration, zero + budget
         found, crests = np.zeros(y.shape, int), np.full((2, 0, *y.shape), np.nan)
-        rows = np.arange(len(zero))
+        kernel, rows = batched(_KERNEL, self.model, LANES, self.stiff, SLOTS), np.arange(len(zero))
         while len(rows):
             stop_if_asked()
             ends = wanted - found, until, np.minimum(place.steps + STRETCH, budget)
             arguments = *ends, *watch, *fixed, *place
-            heights, times, *after = self.kernel(*(array[..., rows] for array in arguments))
+            heights, times, *after = kernel(*(array[..., rows] for array in arguments))
             for array, values in zip((*watch, *place), after, strict=True):
                 array[..., rows] = values
             if (lacking := found.max() + SLOTS - crests.shape[1]) > 0:

@@ -63,4 +63,4 @@ def _from_further_starts(
 
 def runs_per_cell(experiment: Experiment) -> int:
     samples = 0 if experiment.basins is None else experiment.basins.samples
-    return 1 + samples + PERSISTENCE_RUNS * experiment.persistence
+    return 1 + samples + PERSISTENCE_RUNS * experiment.persistence + (experiment.peaks is not None)

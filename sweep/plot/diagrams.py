@@ -1,12 +1,18 @@
 """Figures of a sweep with one axis, or none."""
 
 import math
-from collections.abc import Sequence
+from typing import Literal
 
 import numpy as np
 import xarray as xr
+from jaxtyping import Float, Int
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 
+from sweep.engine.rows import kinds_of
+from sweep.errors import InputError
+from sweep.labels import Dynamics
+from sweep.plot.attractors import OSCILLATING, SLOT, attractors_along, peaks_of
 from sweep.plot.canvas import Canvas, Target
 from sweep.plot.cells import (
     cell_edges,
@@ -16,30 +22,51 @@ from sweep.plot.cells import (
     labels_present,
     paint,
 )
+from sweep.plot.matching import successors
 from sweep.plot.multistability import hatch, hatch_key
+from sweep.plot.outcomes import code_outcomes
 from sweep.plot.scales import value_limits
 from sweep.plot.selection import Selection, caption, multistable, read
-from sweep.plot.style import label_x, literal, named, set_ylabel, swatches, words
+from sweep.plot.style import is_log, label_x, literal, named, set_ylabel, swatches, words
 
 _MAX_ROWS = 5  # Taller stacks of panels do not fit a page.
+_MANY_POINTS = 16  # An attractor with more is drawn in finer dots, so that its density shows.
+_MOST_AS_VECTORS = 5000  # More points would make a PDF slow to open.
+
+Diagram = Literal["orbit", "envelope"]
 
 
-def draw_bifurcation(selection: Selection, target: Target) -> Canvas:
-    """Each state's minimum and maximum along the axis, under a strip that gives the regime."""
-    regime = read(selection, "regime")
-    extremes = [read(selection, name) for name in ("minimum", "maximum")]
-    places = selection.panels("minimum")
-    canvas = _stack(len(places), target)
-    scale, several = colour_scale(regime), multistable(selection)
-    for panel, place in zip(canvas.panels, places, strict=True):
-        curves = [extreme.sel(place) for extreme in extremes]
-        _draw_points(panel, curves, scale.to_rgba(regime.values))
-        set_ylabel(panel, selection.described(str(curves[0]["state"].item())))
+def draw_bifurcation(selection: Selection, target: Target, diagram: Diagram | None) -> Canvas:
+    """Each state's peaks or extremes along the axis, under a strip that gives the regime."""
+    attractors = attractors_along(selection)
+    peaks = None if diagram == "envelope" else peaks_of(attractors, selection)
+    if peaks is None and diagram == "orbit":
+        raise InputError(
+            "The result holds no peaks, nor the equations with which to find them. Run the sweep "
+            "again with a [peaks] table in the experiment, or with peaks=True in Python."
+        )
+    ends = ("minimum", "maximum") if peaks is None else ("maximum",)
+    swings = peaks is not None and np.isin(attractors["dynamics"], OSCILLATING).any()
+    outcomes, several = code_outcomes(attractors), multistable(selection)
+    if attractors.sizes[SLOT] == 1:  # As on a map, which tells the ends of swept starts apart.
+        outcomes = read(selection, "regime").expand_dims(SLOT, axis=1)
+    axis = outcomes[selection.drawn[0]]
+    following = _following(attractors, axis) if "start" in attractors else None
+    states = np.atleast_1d(selection.dataset["state"].values)
+    canvas = _stack(len(states), target)
+    for panel, state in zip(canvas.panels, states, strict=True):
+        curves = [attractors[end].sel(state=state).values for end in ends]
+        points = np.stack(curves, axis=-1) if peaks is None else peaks.sel(state=state).values
+        _draw_points(panel, axis, points, outcomes)
+        if following is not None:
+            for curve in curves:
+                _draw_links(panel, axis, curve, following, outcomes)
+        set_ylabel(panel, "maxima of " * bool(swings) + selection.described(str(state)))
         strip = panel.inset_axes((0, 1, 1, 0.05), sharex=panel)
         strip.tick_params(which="both", bottom=False, labelbottom=False)
-        _draw_strip(strip, regime)
-        hatch(strip, cell_edges(regime[regime.dims[0]]), np.array([0, 1]), several.values[None])
-    canvas.legend(swatches(labels_present(regime)) + hatch_key(several), below=True)
+        _draw_strip(strip, outcomes.isel({SLOT: 0}))
+        hatch(strip, cell_edges(axis), np.array([0, 1]), several.values[None])
+    canvas.legend(swatches(labels_present(outcomes)) + hatch_key(several), below=True)
     return canvas
 
 
@@ -53,7 +80,9 @@ def draw_profile(selection: Selection, variable: str, target: Target) -> Canvas:
             label_x(panel, values[selection.drawn[0]])
             _draw_strip(panel, values.sel(place))
         else:
-            _draw_points(panel, [values.sel(place)], colour_scale(regime).to_rgba(regime.values))
+            _draw_points(
+                panel, values[selection.drawn[0]], values.sel(place).values[:, None], regime
+            )
         set_ylabel(panel, caption(place) or selection.quantity(variable))
     canvas.legend(swatches(labels_present(values if is_coded(values) else regime)), below=True)
     return canvas
@@ -90,19 +119,54 @@ def _stack(count: int, target: Target) -> Canvas:
     return Canvas((rows, columns), (2.4 + 4 * columns, 1.4 + 1.9 * rows), target, count)
 
 
-def _draw_points(panel: Axes, curves: Sequence[xr.DataArray], colours: np.ndarray) -> None:
+def _draw_points(
+    panel: Axes,
+    axis: xr.DataArray,
+    values: Float[np.ndarray, "cell ... point"],
+    codes: xr.DataArray,
+) -> None:
     # Points, not lines: a line would bridge the jump at a fold, where no attractor lies.
-    axis = curves[0][curves[0].dims[0]]
     label_x(panel, axis)
-    area = np.clip(1500 / axis.size, 3, 25)
-    for curve in curves:
-        panel.scatter(axis.values, curve.values, s=area, c=colours, linewidths=0)
+    shown = np.isfinite(values)
+    crowded = shown.sum(axis=-1) > _MANY_POINTS
+    area = np.clip(1500 / axis.size, 1, 25)
+    for code, (_, colour) in key_of(codes).items():
+        for in_crowd in (True, False):
+            where = np.nonzero(shown & ((codes.values == code) & (crowded == in_crowd))[..., None])
+            if len(where[0]):
+                size = area / 5 if in_crowd else area
+                points = panel.scatter(axis.values[where[0]], values[where], size, colour, lw=0)
+                points.set_rasterized(len(where[0]) > _MOST_AS_VECTORS)
     panel.set_xlim(*cell_edges(axis)[[0, -1]])
-    values = np.concatenate([curve.values for curve in curves])
-    if np.isfinite(values).any():
-        low, high = value_limits(values[np.isfinite(values)])
+    if shown.any():
+        low, high = value_limits(values[shown])
         margin = (high - low) / 15
         panel.set_ylim(low - margin, high + margin)
+
+
+def _following(attractors: xr.Dataset, axis: xr.DataArray) -> Int[np.ndarray, "gap slot"]:
+    """Only equilibria and cycles have measures that vary smoothly along a branch."""
+    dynamics, survives = attractors["dynamics"].values, attractors["survives"].values
+    kinds = kinds_of(np.dstack([dynamics, survives]).reshape(dynamics.size, -1))[1]
+    measures = np.dstack([attractors[name] for name in ("minimum", "mean", "maximum")])
+    measures[dynamics > Dynamics.CYCLE] = np.nan
+    along = np.log(axis.values) if is_log(axis) else axis.values
+    return successors(along, kinds.reshape(dynamics.shape), measures)
+
+
+def _draw_links(
+    panel: Axes,
+    axis: xr.DataArray,
+    values: Float[np.ndarray, "cell slot"],
+    following: Int[np.ndarray, "gap slot"],
+    codes: xr.DataArray,
+) -> None:
+    cell, slot = np.nonzero(following >= 0)
+    x, after = axis.values, following[cell, slot]
+    ends = np.array([[x[cell], values[cell, slot]], [x[cell + 1], values[cell + 1, after]]])
+    colours = colour_scale(codes).to_rgba(codes.values[cell, slot])
+    links = LineCollection([*ends.transpose(2, 0, 1)], colors=colours, lw=1.2, capstyle="round")
+    panel.add_collection(links, autolim=False)
 
 
 def _draw_strip(panel: Axes, values: xr.DataArray) -> None:

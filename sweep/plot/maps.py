@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Mapping, Sequence
-from typing import Unpack, cast
+from typing import Unpack, cast, get_args
 
 import numpy as np
 import xarray as xr
@@ -13,9 +13,10 @@ from matplotlib.colors import Normalize
 
 from sweep.display.symbols import numeral
 from sweep.errors import InputError
+from sweep.models.checks import require_known
 from sweep.plot.canvas import Canvas, Target
 from sweep.plot.cells import cell_edges, colour_scale, is_coded, labels_present, paint
-from sweep.plot.diagrams import draw_bifurcation, draw_profile, draw_single_cell
+from sweep.plot.diagrams import Diagram, draw_bifurcation, draw_profile, draw_single_cell
 from sweep.plot.multistability import hatch, hatch_key
 from sweep.plot.options import FigureOptions
 from sweep.plot.overlay import Boundaries, overlay
@@ -24,6 +25,7 @@ from sweep.plot.scatter import scatter
 from sweep.plot.selection import Selection, caption, multistable, read, read_gaps, select
 from sweep.plot.style import label_x, label_y, literal, swatches
 from sweep.store.reading import open_result
+from sweep.store.schema import name_in
 
 _MAX_TICKS = 6  # An axis of so few cells is ticked at its own values.
 _BAR_GAP = 0.02  # Of the width of the panels that a colour bar serves.
@@ -41,6 +43,7 @@ def plot_map(
     ax: Axes | Sequence[Axes] | np.ndarray | None = None,
     boundaries: Boundaries = False,
     branches: bool = False,
+    diagram: Diagram | None = None,
     **options: Unpack[FigureOptions],
 ) -> Axes | np.ndarray:
     """Draw a result, and return its Axes, or an array of them if it has several panels.
@@ -57,14 +60,26 @@ def plot_map(
         boundaries: True to find the exact boundaries and lay them over the figure, or a table of
             them from `boundaries`, or its CSV file.
         branches: On the diagram of one axis, add every branch of equilibria, unstable ones too.
+        diagram: Along one axis, "orbit" for every local maximum or "envelope" for the extremes.
+            By default the first, unless there are `branches` or the peaks cannot be had.
         **options: `title`, `size` in inches and `dpi`; and `xlabel`, `xlim` and `xscale`, with the
             same for y and for c, the colour bar.
     """
     target = Target.of(output, ax, options)
-    selection = select(open_result(result), var, at or {}, x, y, target.options)
+    dataset, at = open_result(result), at or {}
+    if var == name_in(dataset, "peaks") and name_in(dataset, "peak") not in at:
+        var, diagram = "regime", diagram or "orbit"
+    selection = select(dataset, var, at, x, y, target.options)
     if selection.scattered and (boundaries is not False or branches):
         raise InputError("A table or a sample has no boundaries or branches. Leave them out.")
     is_map = len(selection.drawn) == 2 or bool(selection.scattered)
+    if diagram is not None:
+        require_known([diagram], get_args(Diagram), "diagram", "the options")
+        if is_map or not selection.drawn or var != "regime":
+            raise InputError(
+                f"The {diagram} diagram is of the regimes along one axis. "
+                "Hold any other axes with --at AXIS=VALUE, and leave out --var."
+            )
     if not is_map:
         _refuse_colour_options(target.options)
     if is_map:
@@ -72,7 +87,7 @@ def plot_map(
     elif not selection.drawn:
         canvas = draw_single_cell(selection, var, target)
     elif var == "regime":
-        canvas = draw_bifurcation(selection, target)
+        canvas = draw_bifurcation(selection, target, diagram or ("envelope" if branches else None))
     else:
         canvas = draw_profile(selection, var, target)
     if boundaries is not False or branches:

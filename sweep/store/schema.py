@@ -77,6 +77,7 @@ ATTRACTOR_VARIABLES = (
         for v in VARIABLES
         if v.name in OF_EACH_ATTRACTOR
     ),
+    Variable("attractor_own", "the cell's own start ends on it", "bool", ("attractor",)),
     Variable("attractor_start", "a start that ends on it", inner_dims=("attractor", "state")),
 )
 PERSISTENCE_VARIABLES = (

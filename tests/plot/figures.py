@@ -2,6 +2,7 @@
 
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.collections import PathCollection
 from matplotlib.colors import to_hex
 
 
@@ -15,3 +16,9 @@ def colour_at(panel, x, y):
 
 def legend_of(panel):
     return [text.get_text() for text in (panel.get_legend() or panel.figure.legends[0]).texts]
+
+
+def points_of(panel):
+    """The dots of a diagram, in order."""
+    dots = [each.get_offsets() for each in panel.collections if isinstance(each, PathCollection)]
+    return np.array(sorted(np.concatenate(dots).tolist()))

@@ -8,7 +8,7 @@ from sweep.display.symbols import symbol
 from sweep.plot.selection import MAX_PANELS, MAX_SAMPLES, select
 from sweep.plot.style import COLOURS
 from sweep.store.reading import open_result
-from tests.plot.figures import colour_at, legend_of
+from tests.plot.figures import colour_at, legend_of, points_of
 from tests.synthetic import in_memory, stored
 
 AXES = {"K": [0.5, 2, 4, 200], "r": [1, 2, 3]}
@@ -65,10 +65,8 @@ def test_a_partly_filled_store_shows_what_is_pending(tmp_path):
 
 
 def test_one_axis_draws_minima_and_maxima():
-    prey, predator = sweep.plot_map(in_memory({"K": [4, 0.5, 2]}))
-    minima, maxima = (points.get_offsets().tolist() for points in prey.collections)
-    assert minima == [[0.5, 0.25], [2, 1], [4, 2]]
-    assert maxima == [[0.5, 1], [2, 4], [4, 8]]
+    prey, predator = sweep.plot_map(in_memory({"K": [4, 0.5, 2]}), diagram="envelope")
+    assert points_of(prey).tolist() == [[0.5, 0.25], [0.5, 1], [2, 1], [2, 4], [4, 2], [4, 8]]
     assert (prey.get_ylabel(), predator.get_ylabel()) == ("prey, $N$", "predator, $P$")
 
 

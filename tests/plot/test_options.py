@@ -52,7 +52,7 @@ def test_labels_limits_and_scales():
 
 
 def test_a_diagram_on_a_log_scale_keeps_its_points_in_view():
-    prey, _ = sweep.plot_map(in_memory({"K": [1e-3, 1, 50]}), yscale="log")
+    prey, _ = sweep.plot_map(in_memory({"K": [1e-3, 1, 50]}), yscale="log", diagram="envelope")
     low, high = prey.get_ylim()
     assert 1e-4 < low < 5e-4 < 100 < high < 1000
 

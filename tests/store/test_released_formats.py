@@ -11,6 +11,7 @@ import zarr
 import sweep
 from sweep.store.reading import open_result
 from sweep.store.schema import flag_names, name_in
+from tests.plot.figures import legend_of, points_of
 
 
 @pytest.fixture
@@ -58,3 +59,14 @@ def test_format_1_is_overwritten_with_all_that_is_now_stored(store):
     after = sweep.run(store, store=store, overwrite=True)
     np.testing.assert_array_equal(after["loops"], [[0, 0], [0, 0], [1, 1]])
     assert after.attrs["format_version"] == 2
+
+
+def test_format_1_is_drawn_along_two_axes_and_along_one(store, tmp_path):
+    before = xr.open_zarr(store).load()
+    panel = sweep.plot_map(store, tmp_path / "map.png")
+    assert legend_of(panel) == ["predator-free", "coexistence", "cycle"]
+    prey, _ = sweep.plot_map(store, tmp_path / "diagram.png", at={"m": 1})
+    highest = before["maximum"].sel(m=1).isel(state=0)
+    np.testing.assert_allclose(points_of(prey), np.c_[before["K"], highest], rtol=1e-4)
+    assert prey.get_ylabel().startswith("maxima of")
+    xr.testing.assert_identical(xr.open_zarr(store).load(), before)

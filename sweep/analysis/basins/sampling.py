@@ -8,7 +8,7 @@ from sweep.analysis.equilibria.faces import Faces
 from sweep.analysis.landmarks import Cells, batches, reachable_roots
 from sweep.engine.engine import Engine
 from sweep.engine.laws import Laws
-from sweep.engine.rows import join, pick
+from sweep.engine.rows import join
 from sweep.experiment import Experiment
 from sweep.labels import OUTCOMES, Regime
 from sweep.outcomes import OF_EACH_ATTRACTOR
@@ -61,12 +61,14 @@ def _sample(
     counts = np.bincount(
         cell[sampled] * len(Regime) + runs.regime[sampled], minlength=cells.size * len(Regime)
     ).reshape(cells.size, -1)
-    cell, runs = np.concatenate([cell, each[own]]), join(runs, pick(cells.outcomes, own))
+    cell, runs = np.concatenate([cell, each]), join(runs, cells.outcomes)
     first = first_to_arrive(cell, runs, size_floor(box)[cell], settings.rtol)
-    leaders = np.unique(first[first >= 0])
+    # From outside the ranges, the cell's own run may join an attractor, but adds none.
+    leaders = np.setdiff1d(first[first >= 0], len(starts) + each[~own])
     measures = {name: getattr(runs, name) for name in OF_EACH_ATTRACTOR}
     measures["share"] = np.bincount(first[sampled] + 1, minlength=len(cell) + 1)[1:] / len(points)
-    measures["start"] = np.concatenate([starts, cells.initial.T[own]])
+    measures["own"] = np.isin(np.arange(len(cell)), first[len(starts) :])
+    measures["start"] = np.concatenate([starts, cells.initial.T])
     return {
         "basin_fraction": counts[:, OUTCOMES] / len(points),
         "attractors": np.bincount(cell[leaders], minlength=cells.size).astype(np.uint8),

@@ -32,7 +32,8 @@ def resume(
     (rtol, threshold), (y, slope, pinned, grounded, t, h, taken) = limits, place
     totals = Totals.of(Cell(parameters, start, laws), start, rtol)
     chart, nothing = Chart(system, parameters, scale, totals, stiff), jnp.zeros_like(scale)
-    course = Course(chart, Section(nothing, nothing, nothing), nothing > 0, 0 * t, rtol, threshold)
+    ignored = jnp.ones_like(pinned)  # so that the tangent's arithmetic is never compiled
+    course = Course(chart, Section(nothing, nothing, nothing), ignored, 0 * t, rtol, threshold)
     trace = start_trace(course, Position(y, pinned, grounded), nothing[:, None], h)
     trace = trace._replace(slopes=jnp.stack([slope, nothing], axis=1), elapsed=t, steps=taken)
     if system.forced:  # Steps end on each whole period, so count those that have passed.
