@@ -14,6 +14,8 @@ from sweep.paths import with_ending
 if TYPE_CHECKING:
     import pandas as pd
 
+_APPROXIMATE = "other", "homoclinic", "heteroclinic"  # kinds that are printed to fewer digits
+
 
 @app.command()
 def equilibria(
@@ -56,7 +58,10 @@ def boundaries(
     ] = None,
     changes: Changes = None,
     no_other: Annotated[
-        bool, typer.Option("--no-other", help="Find bifurcations of equilibria only; run no cells.")
+        bool, typer.Option("--no-other", help="Leave out changes that no bifurcation explains.")
+    ] = False,
+    cycles: Annotated[
+        bool, typer.Option("--cycles", help="Also follow cycles, and locate their bifurcations.")
     ] = False,
 ) -> None:
     """Locate the exact boundaries: points along one axis, or curves across two."""
@@ -69,7 +74,7 @@ def boundaries(
     from sweep.analysis.bifurcations.boundaries import boundaries_of, window_of
     from sweep.analysis.table_files import write_csv
 
-    table = boundaries_of(checked, other=not no_other)
+    table = boundaries_of(checked, other=not no_other, cycles=cycles)
     report.say(f"Model: {checked.model.name}\n")
     _print_boundaries(table, window_of(checked).names, checked.model.states)
     write_csv(table, path)
@@ -105,10 +110,12 @@ def _print_boundaries(table: "pd.DataFrame", axes: list[str], states: tuple[str,
     def own(curve: "pd.DataFrame", name: str) -> "pd.Series":
         return curve[own_column(name, [*axes, *states])]
 
+    measured = ["frequency", "lyapunov"]
+    measured += ["period"] * (own_column("period", [*axes, *states]) in table)
     rows = [("curve", "kind", *axes, "attractor", "")]
     for number, curve in table.groupby(own(table, "curve")):
         kind, attractor = own(curve, "kind").iloc[0], own(curve, "attractor")
-        digits = 6 if kind == "other" or len(curve) > 1 else 10 if len(axes) == 1 else 8
+        digits = 6 if kind in _APPROXIMATE or len(curve) > 1 else 10 if len(axes) == 1 else 8
         spans = (
             " to ".join(
                 dict.fromkeys(f"{end:.{digits}g}" for end in curve[axis].agg(["min", "max"]))
@@ -119,7 +126,7 @@ def _print_boundaries(table: "pd.DataFrame", axes: list[str], states: tuple[str,
         notes += [name for name in own(curve, "criticality").unique() if name]
         notes += [pair.replace("|", " | ") for pair in own(curve, "between")[:1] if pair]
         if len(curve) == 1:
-            measures = {name: own(curve, name).item() for name in ("frequency", "lyapunov")}
+            measures = {name: own(curve, name).item() for name in measured}
             notes += [f"{name} {value:.6g}" for name, value in measures.items() if isfinite(value)]
         involved = "yes" if attractor.all() else "in part" if attractor.any() else "no"
         rows.append((str(number), kind, *spans, involved, ", ".join(notes)))

@@ -24,6 +24,9 @@ from sweep.analysis.bifurcations.defining import (
 )
 from sweep.analysis.bifurcations.hopf import hopfs_at
 from sweep.analysis.bifurcations.window import Window
+from sweep.analysis.cycles.curves import Curve
+from sweep.analysis.cycles.search import find_cycles
+from sweep.analysis.equilibria.spectrum import Face
 from sweep.display.tables import own_column
 from sweep.errors import InputError
 from sweep.experiment import Experiment
@@ -51,46 +54,56 @@ def boundaries(
     predators: Sequence[str] | None = None,
     settings: Mapping[str, Any] | Settings | None = None,
     other: bool = True,
+    cycles: bool = False,
 ) -> pd.DataFrame:
     """Locate the bifurcations between the ends of one axis (points) or two (curves).
 
-    The arguments are those of `run`. With `other=False` only equilibria are studied, so nothing
-    is integrated, and changes of regime that they do not explain are left out.
+    The arguments are those of `run`. With `cycles=True`, cycles are followed as well as equilibria.
+    With `other=False`, changes of regime that no bifurcation explains are left out.
 
     Returns:
         A row for each point, in order along each curve: `kind`, `curve`, each axis, each state,
         `attractor`, and the details of its kind. Points of codimension two come last.
+        With cycles there is a `period` too, and `attrs["unfollowed"]` lists what was not followed.
     """
     experiment = build_experiment(
         model, axes, parameters=parameters, initial=initial, predators=predators, settings=settings
     )
-    return boundaries_of(experiment, other)
+    return boundaries_of(experiment, other, cycles)
 
 
-def boundaries_of(experiment: Experiment, other: bool = True) -> pd.DataFrame:
+def boundaries_of(experiment: Experiment, other: bool = True, cycles: bool = False) -> pd.DataFrame:
     window = window_of(experiment)
     with np.errstate(all="ignore"):  # Trial steps may leave the range of the equations.
         found = find_bifurcations(window)
-        points = [_bifurcation_rows(window, point) for point in points_on(found)]
+        special = [*points_on(found)]
+        points = [_bifurcation_rows(window, point) for point in special]
     curves = [_bifurcation_rows(window, bifurcation) for bifurcation in found]
+    explained, attrs = [bifurcation.positions for bifurcation in found], {}
+    if cycles:
+        of_cycles = find_cycles(window, experiment.settings, found, special)
+        curves += [_cycle_rows(window, curve) for curve in of_cycles.curves]
+        explained += [curve.positions for curve in of_cycles.curves]
+        attrs = {"unfollowed": of_cycles.unfollowed}
     if other:
         label = EngineLabeller(window, experiment.settings)
-        explained = [bifurcation.positions for bifurcation in found]
         changes = unexplained_changes(window.nodes(), label, explained)
         curves += [_change_rows(window, label, curve) for curve in changes]
     curves = sorted(curves, key=_first_row) + sorted(points, key=_first_row)
 
     names = [*window.names, *window.model.states]
+    first, last = {"kind": "", "curve": 0}, _DETAILS | ({"period": np.nan} if cycles else {})
     rows = [
-        [kind, number, *numbers, *(_DETAILS | detail).values()]
+        [kind, number, *numbers, *(detail.get(name, blank) for name, blank in last.items())]
         for number, (kind, values, details) in enumerate(curves)
         for numbers, detail in zip(values, details, strict=True)
     ]
-    first, last = ({"kind": "", "curve": 0}, _DETAILS)
     types = {own_column(name, names): type(value) for name, value in first.items()}
     types |= dict.fromkeys(names, float)
     types |= {own_column(name, names): type(value) for name, value in last.items()}
-    return pd.DataFrame(rows, columns=list(types)).astype(types)
+    table = pd.DataFrame(rows, columns=list(types)).astype(types)
+    table.attrs = attrs
+    return table
 
 
 def window_of(experiment: Experiment) -> Window:
@@ -141,16 +154,30 @@ def _bifurcation_rows(window: Window, bifurcation: Bifurcation) -> _Rows:
     growth[rows, critical] = -np.inf
     details: list[dict[str, Any]] = [{} for _ in points]
     if kind == HOPF:
-        details = [hopf._asdict() for hopf in hopfs_at(system, points)]
+        hopfs = hopfs_at(system, points)
+        details = [hopf._asdict() | {"period": 2 * np.pi / hopf.frequency} for hopf in hopfs]
     elif kind in (BAUTIN, ZERO_HOPF, DOUBLE_HOPF):
         details = [{"frequency": values.imag.max()} for values in spectrum.within[rows, critical]]
     if invader is not None:
         growth[:, system.size + invader] = -np.inf
-        names = "+".join(window.model.states[member] for member in system.face.invaders[invader])
-        details = [detail | {"invader": names} for detail in details]
+        details = [detail | {"invader": _name_of(system.face, invader)} for detail in details]
     for detail, others in zip(details, growth, strict=True):
         detail["attractor"] = bool((others < 0).all())
     return kind, np.hstack([window.values_within(bifurcation.positions), states]), details
+
+
+def _cycle_rows(window: Window, curve: Curve) -> _Rows:
+    kind, invader = curve.condition
+    name = "" if invader is None else _name_of(curve.flow.face, invader)
+    details = [
+        {"attractor": p.attractor, "invader": name, "period": p.period} for p in curve.points
+    ]
+    states = [point.state for point in curve.points]
+    return kind, np.hstack([window.values_within(curve.positions), states]), details
+
+
+def _name_of(face: Face, invader: int) -> str:
+    return "+".join(face.model.states[member] for member in face.invaders[invader])
 
 
 def _change_rows(window: Window, label: EngineLabeller, curve: list[Change]) -> _Rows:

@@ -84,7 +84,7 @@ def _follow(
         here, tangent = points[-1], tangents[-1]
         pace = np.abs(tangent[position]).max()
         step = min(step, LONGEST_STEP, LONGEST_MOVE / max(pace, LONGEST_MOVE))
-        room, side = _room(here, tangent, box)
+        room, side = room_in(here, tangent, box)
         if room < SHORTEST_STEP:
             break
         length = min(step, room)
@@ -115,7 +115,7 @@ def _follow(
     return np.array(points)
 
 
-def _room(point: Point, tangent: Point, box: Box) -> tuple[float, Point]:
+def room_in(point: Point, tangent: Point, box: Box) -> tuple[float, Point]:
     """How far the tangent leads before it leaves the box, and the normal of that side."""
     first = len(point) - len(box.low)
     heading = tangent[first:]

@@ -1,0 +1,1 @@
+"""Branches of cycles, stable or not, and their bifurcations."""
