@@ -66,7 +66,7 @@ def distinct_outcomes(
     outcomes = [
         Outcome(
             Regime(codes[cell]),
-            tuple(states[state] for state in np.flatnonzero(alive[cell])),
+            tuple(states[state] for state in np.flatnonzero(alive[cell]).tolist()),
             Dynamics(motion[cell]),
         )
         for cell in examples

@@ -18,7 +18,7 @@ from sweep.store.summary import recorded_model
 MEASURES = ("dynamics", "survives", "minimum", "maximum", "mean")
 MOST_ATTRACTORS = 8  # With one outcome. More are taken for a continuum, and share a colour.
 _TRIAL_CELLS = 2000  # Enough to show a continuum, in which comparing every cell would be slow.
-_MAX_NAMED_STATES = 3  # In one line of a legend.
+_MAX_NAMED_STATES = 2  # In one entry of a legend.
 
 Cells = Int[np.ndarray, " cell"]
 
@@ -109,18 +109,13 @@ def _rounded(means: np.ndarray) -> np.ndarray:
 def _location(
     cells: xr.Dataset, runs: dict[str, np.ndarray], leader: int, rivals: Cells
 ) -> str | None:
-    """The means of a few states that tell an attractor from its rivals, if they can."""
-    means, told = _rounded(runs["mean"][rivals]), []
-
-    def distinct(states: list[int]) -> int:
-        return len(np.unique(means[:, states], axis=0))
-
-    for _ in range(_MAX_NAMED_STATES):
-        told.append(max(range(means.shape[1]), key=lambda state: distinct([*told, state])))
-        if distinct(told) == len(rivals):
-            own, states = means[rivals == leader][0], cells["state"].values
-            moving = runs["dynamics"][leader, 0] != Dynamics.EQUILIBRIUM
-            return "mean " * bool(moving) + ", ".join(
-                f"{symbol(states[state])} = {own[state]:g}" for state in sorted(told)
-            )
-    return None
+    """The means of the few states that differ most, if they tell an attractor from its rivals."""
+    means = _rounded(runs["mean"][rivals])
+    spread = np.ptp(means, axis=0) / np.abs(means).max(axis=0).clip(np.finfo(float).tiny)
+    told = np.sort(np.argsort(-spread, kind="stable")[:_MAX_NAMED_STATES])
+    told = told[spread[told] > 0]
+    if len({*map(tuple, means[:, told])}) < len(rivals):
+        return None
+    own, states = means[rivals == leader][0], cells["state"].values
+    where = ", ".join(f"{symbol(states[state])} = {own[state]:g}" for state in told)
+    return where if runs["dynamics"][leader, 0] == Dynamics.EQUILIBRIUM else f"mean {where}"

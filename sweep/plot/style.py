@@ -124,6 +124,9 @@ def wrapped(text: str, letters: float, most_lines: int | None = None) -> str:
     """`literal` text in even lines of about so many letters. A typeset name holds no space."""
     if "\n" in text or printed_length(text) <= letters:
         return text
+    head, colon, rest = text.partition(": ")
+    if colon and max(printed_length(head), printed_length(rest)) < letters:
+        return f"{head}:\n{rest}"
     lines = math.ceil(printed_length(text) / letters)
     width = math.ceil(1.2 * len(text) / lines)  # Words seldom fill a line.
     return textwrap.fill(

@@ -22,3 +22,9 @@ def points_of(panel):
     """The dots of a diagram, in order."""
     dots = [each.get_offsets() for each in panel.collections if isinstance(each, PathCollection)]
     return np.array(sorted(np.concatenate(dots).tolist()))
+
+
+def swatches_of(panel):
+    legend = panel.get_legend() or panel.figure.legends[0]
+    colours = (to_hex(patch.get_facecolor()).upper() for patch in legend.legend_handles)
+    return dict(zip(legend_of(panel), colours, strict=True))

@@ -3,14 +3,13 @@ import itertools
 import numpy as np
 import pytest
 import xarray as xr
-from matplotlib.colors import to_hex
 
 import sweep
 from sweep.cli.report import print_summary
 from sweep.labels import Dynamics, Regime
 from sweep.plot.palette import MOST_COLOURS, differences
 from sweep.plot.style import COLOURS
-from tests.plot.figures import colour_at, legend_of
+from tests.plot.figures import colour_at, legend_of, swatches_of
 from tests.synthetic import in_memory
 
 AXES = {"K": [0.5, 2, 4, 200], "r": [1, 2, 3]}
@@ -29,12 +28,6 @@ def faces(survivors, dynamics, states="RNP"):
     )
     row["regime"].attrs = in_memory({})["regime"].attrs
     return row.expand_dims(r=[0.0, 1.0]).transpose("K", "r", "state").copy(deep=True)
-
-
-def swatches_of(panel):
-    legend = panel.get_legend() or panel.figure.legends[0]
-    colours = (to_hex(patch.get_facecolor()).upper() for patch in legend.legend_handles)
-    return dict(zip(legend_of(panel), colours, strict=True))
 
 
 def test_a_face_is_split_by_survivors_and_dynamics(capsys):
