@@ -2,20 +2,23 @@
 
     python -m benchmarks.orbit_diagram [--values 2000]
 
-Cold has empty caches, so the equations are new, and warm is the same command again.
+Each command has an empty cache, so the equations are new to it.
 """
 
 import argparse
 import os
+import subprocess
+import sys
 import tempfile
-from functools import partial
 from pathlib import Path
 
-from benchmarks.commands import cold_and_warm
 from sweep.display.tables import markdown
 
 # Hastings and Powell's chain: an equilibrium, a cascade, and then chaos over most of the axis.
 EXPERIMENT = """
+[model]
+predators = ["y", "z"]
+
 [model.equations]
 x = "x*(1 - x) - 5*x*y/(1 + b1*x)"
 y = "5*x*y/(1 + b1*x) - 0.1*y*z/(1 + 2*y) - 0.4*y"
@@ -35,26 +38,24 @@ b1 = {{ start = 2, stop = 3.2, num = {values} }}
 WAYS = {"stored, with `[peaks]`": "[peaks]", "found for the figure": ""}
 
 
-def command(experiment: Path, store: str) -> list[str]:
-    return ["-m", "sweep", "run", str(experiment), "-o", f"{store}.zarr", "--quiet"]
-
-
-def cpu_seconds() -> float:
-    return os.times().children_user + os.times().children_system
+def timed(experiment: str) -> dict[str, str]:
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder, "chain.toml")).write_text(experiment, encoding="utf-8")
+        store, cache = Path(folder, "chain.zarr"), {"SWEEP_CACHE_DIR": f"{folder}/cache"}
+        command = [sys.executable, "-m", "sweep", "run", str(path), "-o", str(store), "--quiet"]
+        before = os.times()
+        subprocess.run(command, env=os.environ | cache, stdout=subprocess.DEVNULL, check=True)
+        *_, user, system, elapsed = (b - a for a, b in zip(before, os.times(), strict=True))
+    return {"Time (s)": f"{elapsed:.1f}", "CPU time (s)": f"{user + system:.1f}"}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--values", type=int, default=2000)
-    values, rows = parser.parse_args().values, []
-    with tempfile.TemporaryDirectory() as folder:
-        experiment = Path(folder, "chain.toml")
-        for way, table in WAYS.items():
-            experiment.write_text(EXPERIMENT.format(values=values) + table, encoding="utf-8")
-            before = cpu_seconds()
-            cold, warm = cold_and_warm(partial(command, experiment))
-            seconds = {"Cold (s)": cold, "Warm (s)": warm, "CPU, both (s)": cpu_seconds() - before}
-            rows.append({"Peaks": way} | {name: f"{s:.1f}" for name, s in seconds.items()})
+    experiment, rows = EXPERIMENT.format(values=parser.parse_args().values), []
+    for way, table in WAYS.items():
+        rows.append({"Peaks": way} | timed(experiment + table))
+        print(*rows[-1].values(), file=sys.stderr)
     print(markdown(rows))
 
 
