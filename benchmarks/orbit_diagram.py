@@ -14,7 +14,7 @@ from pathlib import Path
 
 from sweep.display.tables import markdown
 
-# Hastings and Powell's chain: an equilibrium, a cascade, and then chaos over most of the axis.
+# Hastings and Powell's chain: an equilibrium, a cascade, and then chaos with windows of cycles.
 EXPERIMENT = """
 [model]
 predators = ["y", "z"]

@@ -97,6 +97,7 @@ def run(
             overwrite=overwrite,
             retry_undecided=retry_undecided,
             progress=not quiet,
+            for_figure=fused_here and not no_plot,
         )
     report.print_summary(sweep.info(dataset))
     report.say(f"\nStore: {store} ({time.monotonic() - started:.1f} s)")

@@ -28,6 +28,7 @@ class Job:
     compiler: str
     files: ChunkFiles | None = None
     only_undecided: bool = False
+    returns_too: bool = False
 
     def __call__(self, block: Block, stop: threading.Event) -> Rows | None:
         return self.run(block, self.experiment.grid.part(block), stop)
@@ -56,4 +57,4 @@ class Job:
             else:
                 rows = compute()
             self.files.write(block, rows)
-            return None
+            return rows if self.returns_too else None

@@ -17,6 +17,7 @@ from sweep.execute.progress import showing_progress
 from sweep.execute.resources import Executor, Resources
 from sweep.experiment import Experiment
 from sweep.experiment.experiment import read_settings
+from sweep.experiment.peaks import Peaks
 from sweep.experiment.request import Source, build_experiment
 from sweep.labels import Regime
 from sweep.models.checks import as_integer
@@ -27,6 +28,10 @@ from sweep.store.zarr_result import ZarrResult
 
 if TYPE_CHECKING:
     from distributed import Client
+
+MOST_FOR_FIGURE = (
+    4096  # A diagram of more cells is drawn from so few that running those costs less.
+)
 
 
 def run(
@@ -109,7 +114,9 @@ def run_experiment(
     overwrite: bool = False,
     retry_undecided: float | None = None,
     progress: bool | None = None,
+    for_figure: bool = False,
 ) -> xr.Dataset:
+    """With `for_figure`, the dataset may hold peaks that the store does not, to save runs later."""
     grid, layout = experiment.grid, layout_of(experiment)
     job = Job(experiment, resources.device, resources.compiler)
     asked = None if retry_undecided is None else _checked_budget(experiment, retry_undecided, store)
@@ -139,13 +146,29 @@ def run_experiment(
             executor.map(job, [(slice(0, 1),) * len(grid.shape)], lambda *_: None)
         shown.doing("opening the store")
         with result.opened(chunks) as files:
-            compute(replace(job, files=files), result.missing_blocks())
-            if (budget := result.retry_due(asked)) is not None:
+            shown.doing("looking for chunks to compute")
+            blocks, budget = list(result.missing_blocks()), result.retry_due(asked)
+            whole = budget is None and sum(map(block_size, blocks)) == grid.size
+            if for_figure and whole and _needs_peaks(experiment):
+                fuller = replace(experiment, peaks=Peaks())
+                memory = MemoryResult(layout_of(fuller), chunks)
+                job = replace(job, experiment=fuller, files=files, returns_too=True)
+                compute(job, blocks, memory.write)
+                return memory.dataset()
+            compute(replace(job, files=files), blocks)
+            if budget is not None:
                 again = Job(_with_budget(experiment, budget), job.device, job.compiler, files, True)
                 result.record_retry(budget, finished=False)
                 compute(again, result.blocks_with(Regime.UNDECIDED))
                 result.record_retry(budget, finished=True)
     return result.dataset()
+
+
+def _needs_peaks(experiment: Experiment) -> bool:
+    """Whether its figure is an orbit diagram, for which the cells would have to run again."""
+    grid = experiment.grid
+    along_one = sum(length > 1 for length in grid.shape) == 1 and not grid.tables
+    return experiment.peaks is None and along_one and grid.size <= MOST_FOR_FIGURE
 
 
 def _chunk_size(experiment: Experiment, executor: Executor) -> int:

@@ -2,12 +2,16 @@
 
 import numpy as np
 import pytest
+import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 from matplotlib.collections import LineCollection
 
 import sweep
 from sweep.errors import InputError
+from sweep.execute.resources import Resources
+from sweep.execute.run import run_experiment
+from sweep.experiment.request import build_experiment
 from sweep.plot.matching import successors
 from tests.analysis.test_attractors import TANH
 from tests.plot.figures import legend_of, points_of
@@ -38,6 +42,14 @@ def test_one_axis_draws_every_maximum(cascade, dropped):
         assert z[b1 == value] == pytest.approx(maxima, abs=5e-4)
     assert len(np.unique(z[b1 == 3])) == 64
     assert panel.get_ylabel().startswith("maxima of")
+
+
+def test_the_peaks_for_a_runs_own_figure_are_not_stored(cascade, tmp_path):
+    experiment = build_experiment(CHAIN, {"b1": [3, *MAXIMA]})
+    drawn = run_experiment(experiment, Resources(), store=tmp_path, for_figure=True)
+    xr.testing.assert_equal(drawn, cascade)
+    resumed = run_experiment(experiment, Resources(), store=tmp_path, for_figure=True)
+    xr.testing.assert_equal(resumed, cascade.drop_vars(["peaks", "peak"]))
 
 
 def test_a_slice_is_run_at_the_values_that_are_held():
