@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from sweep.labels import Dynamics, Reason, Regime
     from sweep.models import Model, builtin_names, load_model
     from sweep.plot.maps import plot_map
+    from sweep.plot.portrait.figure import plot_portrait
     from sweep.plot.simulation import plot_simulation
     from sweep.store.export import export
     from sweep.store.summary import info
@@ -36,6 +37,7 @@ __all__ = [
     "load_model",
     "new",
     "plot_map",
+    "plot_portrait",
     "plot_simulation",
     "run",
     "simulate",
@@ -59,6 +61,7 @@ _HOMES = {
     "load_model": "models",
     "new": "experiment.starter",
     "plot_map": "plot.maps",
+    "plot_portrait": "plot.portrait.figure",
     "plot_simulation": "plot.simulation",
     "run": "execute.run",
     "simulate": "execute.simulate",

@@ -10,6 +10,7 @@ from sweep.cli import (  # noqa: F401  (they add their commands to the app)
     bifurcations,
     commands,
     new,
+    portrait,
     sharing,
     verify,
 )

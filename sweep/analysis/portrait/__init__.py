@@ -1,0 +1,1 @@
+"""What a phase portrait of one cell shows."""

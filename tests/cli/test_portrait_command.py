@@ -1,0 +1,10 @@
+from pathlib import Path
+
+
+def test_a_portrait_is_saved_and_its_numbers_are_printed(command):
+    status, out, _ = command("portrait rosenzweig_macarthur --set K=4 --hide flow,basins --dpi 40")
+    assert status == 0
+    assert Path("rosenzweig_macarthur_portrait.png").exists()
+    rows = [line.split() for line in out.splitlines()]
+    assert ["unstable", "focus", "1", "1.5"] in rows
+    assert [row[-1] for row in rows if row[:1] == ["cycle"]] == ["13.0781"]
