@@ -44,6 +44,7 @@ class Reason(IntEnum):
     STEP_TOO_SMALL = 4
     ERROR_MAGNIFIED = 5
     ENDLESS_COUNT = 6
+    ENDLESS_CHATTER = 7
 
 
 REASON_ADVICE = {
@@ -63,6 +64,10 @@ REASON_ADVICE = {
         "a state counts up for ever, so the run never comes back; replace a clock by t and "
         "forcing_period, an angle by its cosine and sine (both abiotic), and a cumulative sum "
         "by its rate under [derived]"
+    ),
+    Reason.ENDLESS_CHATTER: (
+        "a pulse fires again and again with no time between; make it take the state clear of its "
+        "condition, or write a steady control as a rate, with where(...)"
     ),
 }
 

@@ -10,6 +10,8 @@ from sweep.integrate.shapes import Averages, Mask, Number, Parameters, Vector, W
 if TYPE_CHECKING:  # Tracing need not wait for pydantic.
     from sweep.settings import Settings
 
+BEYOND_ANY_SCALE = 1e30  # times the cell's largest number; its tenth power still fits a float64
+
 
 class Stage(IntEnum):
     """The kernel that a run needs next. A `PLAIN` one gathers the same evidence, more cheaply."""

@@ -5,6 +5,7 @@ from functools import partial
 from typing import NamedTuple
 
 from sweep.classify.orbit.chart import Chart, ChartMaker
+from sweep.classify.orbit.generations import MapChart
 from sweep.classify.orbit.plain import PlainChart
 from sweep.classify.records import Position, Run, Stage
 from sweep.classify.settle.kernel import settle
@@ -33,12 +34,13 @@ def updates_of(system: System, single: bool) -> dict[Stage, Update]:
     def surveying(chart_of: ChartMaker) -> Update:
         return Update(partial(survey, system, chart_of), (Run, Position, History, Troughs, Streak))
 
+    careful = (MapChart if system.discrete else Chart).of
     stiff = partial(Chart.of, stiff=True)
     return {
         Stage.SETTLE: Update(partial(settle, system, single), (Run,)),
         Stage.SHOOT_PLAIN: shooting(PlainChart.of),
-        Stage.SHOOT: shooting(Chart.of),
-        Stage.SURVEY: surveying(Chart.of),
+        Stage.SHOOT: shooting(careful),
+        Stage.SURVEY: surveying(careful),
         Stage.SURVEY_PLAIN: surveying(PlainChart.of),
         Stage.SHOOT_STIFF: shooting(stiff),
         Stage.SURVEY_STIFF: surveying(stiff),

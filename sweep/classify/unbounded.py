@@ -2,14 +2,12 @@
 
 import jax.numpy as jnp
 
-from sweep.classify.records import Cell, Run
+from sweep.classify.records import BEYOND_ANY_SCALE, Cell, Run
 from sweep.classify.transitions import conclude, give_up
 from sweep.integrate.lanes import largest, some
 from sweep.integrate.shapes import Flag, Number, Vector
 from sweep.labels import Dynamics, Reason
 from sweep.models.system import System
-
-BEYOND_ANY_SCALE = 1e30  # times the cell's largest number; its tenth power still fits a float64
 
 
 def is_unbounded(cell: Cell, x: Vector) -> Flag:

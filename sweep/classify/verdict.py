@@ -18,6 +18,7 @@ _WHEN_ALL_SURVIVE = {
     Dynamics.UNKNOWN: Regime.UNDECIDED,
 }
 _MOVING = [Dynamics.CYCLE, Dynamics.CHAOS, Dynamics.QUASIPERIODIC]
+ANNIHILATED = 1e4  # e-folds; a rare population loses more only to a jump that leaves none of it
 _FAILURES = [Reason.NON_FINITE_RATE, Reason.STEP_TOO_SMALL]
 
 
@@ -39,6 +40,8 @@ def outcomes_of(model: Model, run: Run) -> Outcomes:
     cycle, moving = dynamics == Dynamics.CYCLE, np.isin(dynamics, _MOVING)
     survives = population & (high > 0)
     invasion = np.where(lost, invasion, np.nan)
+    if model.discrete or model.pulses:
+        invasion[invasion * np.where(cycle, run.period, 1) < -ANNIHILATED] = -np.inf
     regime = name_regimes(model, dynamics, survives, lost)
     regime[np.isin(reason, _FAILURES)] = Regime.FAILED
     return Outcomes(
@@ -58,9 +61,21 @@ def outcomes_of(model: Model, run: Run) -> Outcomes:
         derived=derived.T,
         end=np.where(moving, np.where(lost, -np.inf, run.end), np.nan).T,
         end_time=np.array(run.t),
-        stiff=run.method == Method.STIFF,
+        stiff=np.array(run.method == Method.STIFF),
         steps=np.array(run.steps),
     )
+
+
+def cut_short(outcomes: Outcomes, dynamics: np.ndarray, reason: np.ndarray) -> Outcomes:
+    """Relabels the runs that have such `dynamics`, because they never reached their start."""
+    rows = dynamics != Dynamics.PENDING
+    outcomes.dynamics[rows], outcomes.reason[rows] = dynamics[rows], reason[rows]
+    outcomes.regime[rows] = np.select(
+        [dynamics == Dynamics.UNBOUNDED, np.isin(reason, _FAILURES)],
+        [Regime.UNBOUNDED, Regime.FAILED],
+        Regime.UNDECIDED,
+    )[rows]
+    return outcomes
 
 
 def name_regimes(

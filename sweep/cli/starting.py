@@ -32,16 +32,17 @@ def tracing_ahead(experiment: "Experiment", fused_here: bool, plots: bool) -> It
     from sweep.engine.conservation import own_laws
     from sweep.engine.cores import available_cores
     from sweep.engine.peaks import kernel_ahead
-    from sweep.engine.recipes import LIKELY, is_new, untraced
+    from sweep.engine.recipes import is_new, likely_stages, untraced
     from sweep.models.structure import Formulas
 
     with contextlib.ExitStack() as stack:
         # With JAX here already, as it is for a Python function, most of the gain is gone.
         worthwhile = fused_here and "jax" not in sys.modules and available_cores() > 1
         if worthwhile and is_new(formulas := Formulas.of(experiment.model)):
-            precision, others = experiment.settings.precision, {*Stage} - {*LIKELY, Stage.DONE}
+            precision, first = experiment.settings.precision, likely_stages(formulas)
+            others = {*Stage} - {*first, Stage.DONE}
             laws = own_laws(experiment.model).weights.shape[1]
-            likely, possible = (untraced(formulas, precision, laws, s) for s in (LIKELY, others))
+            likely, possible = (untraced(formulas, precision, laws, s) for s in (first, others))
             if experiment.peaks or (plots and sum(n > 1 for n in experiment.grid.shape) == 1):
                 likely.append(kernel_ahead(experiment.model))
             stack.enter_context(building_ahead(likely, possible))

@@ -15,6 +15,7 @@ from jaxtyping import Bool, Float
 from sweep.engine.batches import batched
 from sweep.engine.laws import Laws
 from sweep.models import Model
+from sweep.models.jumps import changes, displacements
 from sweep.models.structure import MODELS_KEPT, Formulas, populations_of, structure_of
 
 PROBES = 32  # beyond one for each state; most cells are ruled out without these
@@ -101,16 +102,18 @@ def _probes(initial: Float[np.ndarray, "state cell"], count: int) -> Points:
 def _rates(model: Model, x: Points, parameters: Any) -> Points:
     period = model.check_period({}) if model.forced else 0
     t = period * np.random.default_rng(0).uniform(0, 10, (x.shape[1], 1))
+    t = np.rint(t) if model.discrete else t
     if x.shape[1] > PROBES and structure_of(model).landmarks:  # A short season may break a law.
         (t,) = batched("sweep.models.system:times_of_seasons", model, LANES, len(t))(parameters)
     if model.function is None:
-        return model.probe(t, x, parameters)
+        return changes(model, t, x, parameters)
     (cells,) = np.broadcast_shapes(x.shape[2:], *(row.shape for row in parameters))
     x = np.broadcast_to(x, (*x.shape[:2], cells))
     parameters = np.reshape([np.broadcast_to(row, cells) for row in parameters], (-1, cells))
     lanes = np.broadcast_to(t, x.shape[1:]).ravel(), x.reshape(len(x), -1)
     kernel = batched("sweep.models.system:rates_of", model, LANES)
-    return kernel(*lanes, np.tile(parameters, x.shape[1]))[0].reshape(x.shape)
+    rates = kernel(*lanes, np.tile(parameters, x.shape[1]))[0].reshape(x.shape)
+    return rates + displacements(model, t, x, parameters) if model.pulses else rates
 
 
 def _dependent(rows: Points) -> tuple[Bool[np.ndarray, "row cell"], Weights]:

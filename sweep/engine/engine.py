@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Float
 
 from sweep.classify.records import Cell, Limits, Run, Stage
-from sweep.classify.verdict import outcomes_of
+from sweep.classify.verdict import cut_short, outcomes_of
 from sweep.compiler.backends import Backend
 from sweep.compiler.backends.cuda import Cuda
 from sweep.engine.compilers import on_best_backend
@@ -16,6 +16,7 @@ from sweep.engine.conservation import find_laws
 from sweep.engine.devices import CPU, Device
 from sweep.engine.gpu_check import cells_to_check, require_agreement
 from sweep.engine.pool import Pool, RowLayout
+from sweep.engine.prelude import after_prelude
 from sweep.engine.program import capacity_for, program_for
 from sweep.engine.rows import join, pick
 from sweep.engine.stopping import stop_if_asked
@@ -44,6 +45,15 @@ class Engine:
         parameters: Float[np.ndarray, "parameter cell"],
         initial: Float[np.ndarray, "state cell"],
     ) -> Outcomes:
+        if self.model.prelude is None:
+            return self.run_settled(parameters, initial)
+        start, dynamics, reason = after_prelude(
+            self.model.prelude, self._settings, parameters, initial
+        )
+        return cut_short(self.run_settled(parameters, start), dynamics, reason)
+
+    def run_settled(self, parameters: np.ndarray, initial: np.ndarray) -> Outcomes:
+        """As `run`, but from starts at the time when `forcing_ends` has passed."""
         laws = find_laws(self.model, parameters, initial)
         if not laws.weights.size:
             return self._run_alike(parameters, initial, initial[:0])
@@ -86,7 +96,7 @@ class Engine:
         outcomes = outcomes_of(self.model, pool.read(Run, len(stages)))
         if unchecked:
             rows = cells_to_check(visits, unchecked)
-            on_cpu = Engine(self.model, self._settings).run(
+            on_cpu = Engine(self.model, self._settings).run_settled(
                 *(field[:, rows] for field in batch[:2])
             )
             require_agreement(pick(outcomes, rows), on_cpu)

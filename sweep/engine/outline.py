@@ -3,7 +3,10 @@
 An outline depends only on a model's structure. So an edit to the equations traces just those.
 """
 
+from functools import partial
+
 import jax
+import jax.numpy as jnp
 from jaxtyping import Array
 
 from sweep.compiler.graph import Graph, Type
@@ -38,6 +41,18 @@ class Outline(System):
     def landmark(self, phase: Number, parameters: Parameters) -> Number:
         return hole("landmark", 1, phase[None], parameters)[0]
 
+    def jump(
+        self, index: int, t: Number, x: tuple[Vector, Vector], parameters: Parameters, along: Matrix
+    ) -> tuple[Vector, Vector, Matrix]:
+        rows, size = hole(f"jump {index}", 3 * self.size, t[None], *x, parameters, along), self.size
+        return rows[:size, 0], rows[size : 2 * size, 0], rows[2 * size :]
+
+    def gauges(
+        self, t: Number, x: Vector, parameters: Parameters, along: Matrix
+    ) -> tuple[Array, Array]:
+        rows = hole("gauges", 2 * len(self.jumps), t[None], x, parameters, along)
+        return rows[: len(self.jumps), 0], rows[len(self.jumps) :]
+
 
 def trace_formulas(model: Model, dtype: str) -> dict[str, Graph]:
     """A graph for each hole that an outline of this model may have."""
@@ -50,11 +65,24 @@ def trace_formulas(model: Model, dtype: str) -> dict[str, Graph]:
     def slope(t: Array, x: Vector, parameters: Parameters, along: Vector) -> Vector:
         return jax.jvp(lambda x: rates(t, x, parameters), (x,), (along,))[1]
 
+    def jump(k: int, t: Array, factors: Vector, powers: Vector, *rest: Array) -> Array:
+        *after, change = system.jump(k, t[0], (factors, powers), rest[0], rest[1][:, None])
+        return jnp.concatenate([*after, change[:, 0]])
+
+    def gauges(t: Array, x: Vector, parameters: Parameters, along: Vector) -> Array:
+        levels, change = system.gauges(t[0], x, parameters, along[:, None])
+        return jnp.concatenate([levels, change[:, 0]])
+
     graphs = {"rates": trace(rates, t, x, values), "slope": trace(slope, t, x, values, x)}
     if model.derived:
         graphs["derived"] = trace(lambda t, *rest: system.derived(t[0], *rest), t, x, values)
-    if model.forced:
+    if system.forced:
         graphs["period"] = trace(lambda parameters: system.period(parameters)[None], values)
     if system.structure.landmarks:
         graphs["landmark"] = trace(lambda t, rest: system.landmark(t[0], rest)[None], t, values)
+    along = Type((system.size + 1, 1), dtype)
+    for k in range(len(system.jumps)):
+        graphs[f"jump {k}"] = trace(partial(jump, k), t, x, x, values, along)
+    if system.pulsed:
+        graphs["gauges"] = trace(gauges, t, x, values, along)
     return {hole_name(name, dtype): graph for name, graph in graphs.items()}

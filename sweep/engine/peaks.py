@@ -9,8 +9,8 @@ from jaxtyping import Bool, Float
 from sweep.engine.ahead import Piece, obtain
 from sweep.engine.batches import batched
 from sweep.engine.conservation import find_laws, own_laws
+from sweep.engine.place import FIRST_STEP, STRETCH, Place
 from sweep.engine.rows import pick
-from sweep.engine.series import FIRST_STEP, STRETCH, Place
 from sweep.engine.stopping import stop_if_asked
 from sweep.labels import Dynamics
 from sweep.models import Model

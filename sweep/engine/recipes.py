@@ -18,7 +18,6 @@ if TYPE_CHECKING:
 
 Maker = Callable[["System"], Kernel]
 
-LIKELY = Stage.SETTLE, Stage.SHOOT_PLAIN, Stage.SHOOT, Stage.SURVEY_PLAIN  # in order of need
 # A small model's plain step is one long chain, and a second vector fills the waits along it.
 MOST_STATES_INTERLEAVED = 4
 
@@ -27,6 +26,13 @@ def recipe_for(formulas: Formulas, stage: Stage, precision: str, laws: int = 0) 
     recipe = recipe_of(formulas, *_parts(formulas, stage, precision, laws))
     small = len(formulas.model.states) <= MOST_STATES_INTERLEAVED
     return recipe._replace(vectors=2 if stage == Stage.SETTLE and small else 1)
+
+
+def likely_stages(formulas: Formulas) -> tuple[Stage, ...]:
+    """In order of need."""
+    if formulas.model.discrete or formulas.model.pulses:
+        return Stage.SETTLE, Stage.SURVEY, Stage.SHOOT
+    return Stage.SETTLE, Stage.SHOOT_PLAIN, Stage.SHOOT, Stage.SURVEY_PLAIN
 
 
 def is_new(formulas: Formulas) -> bool:
@@ -65,7 +71,9 @@ def recipe_of(formulas: Formulas, name: Hashable, kernel: Maker, dtypes: tuple[s
 def _parts(
     formulas: Formulas, stage: Stage, precision: str, laws: int
 ) -> tuple[Hashable, Maker, tuple]:
-    single = stage == Stage.SETTLE and precision == "float32" and not formulas.model.forced
+    model = formulas.model
+    steps_plainly = not (model.forced or model.discrete or model.pulses)
+    single = stage == Stage.SETTLE and precision == "float32" and steps_plainly
     name = stage, single, laws
     return name, partial(_kernel, *name), ("float64", "float32")[: 1 + single]
 

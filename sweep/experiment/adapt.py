@@ -11,10 +11,11 @@ from sweep.models.checks import as_table
 from sweep.models.model import Model
 from sweep.models.names import INITIAL_PREFIX, keyed_by_state
 from sweep.models.parser import parse
+from sweep.models.pulses import formulas_in, pulse_tables
 from sweep.models.spelling import suggest
 from sweep.models.syntax import PI_NAMES, TIME, names_in
 
-ROLE_KEYS = ("predators", "abiotic", "forcing_period")
+ROLE_KEYS = ("predators", "abiotic", "forcing_period", "forcing_ends")
 
 
 def adapt_model(base: Mapping[str, Any], tables: Mapping[str, Any], grid: Grid) -> Model:
@@ -73,7 +74,10 @@ def _undeclared_names(table: Mapping[str, Any]) -> set[str]:
         **{f"the definition of {name}": text for name, text in table["definitions"].items()},
         **{f"the derived quantity {name}": text for name, text in table["derived"].items()},
         "forcing_period": table.get("forcing_period"),
+        "forcing_ends": table.get("forcing_ends"),
     }
+    for k, pulse in enumerate(pulse_tables(table.get("pulses") or ()), 1):
+        texts |= {f"{part}, in pulse {k}": text for part, text in formulas_in(pulse).items()}
     trees = [parse(text, place) for place, text in texts.items() if isinstance(text, str)]
     used = {node.name for tree in trees for node in names_in(tree)}
     declared = (*equations, *table["initial"], *table["definitions"], *table["parameters"])

@@ -1,6 +1,5 @@
 """The [sweep] table, with its files read: makes a grid of it, and holds that against a model."""
 
-import itertools
 import math
 import reprlib
 from collections.abc import Callable, Collection, Mapping, Sequence
@@ -14,7 +13,6 @@ from sweep.experiment.grid import Axis, Grid, TableAxis, spaced
 from sweep.experiment.samples import is_sample, read_sample
 from sweep.experiment.tables import holds_row_names, is_table, table_axis
 from sweep.models.checks import as_integer, as_number, as_table, require_known
-from sweep.models.forcing import check_repeats
 from sweep.models.model import Model
 from sweep.models.names import INITIAL_PREFIX
 from sweep.models.parser import is_name
@@ -102,20 +100,6 @@ def check_grid(grid: Grid, model: Model) -> None:
     for name in model.derived:
         if name in RESERVED_NAMES or name == "trajectory":
             raise InputError(f"The result already has a variable {name}. Rename it in [derived].")
-    if model.forced:
-        timing = model.period_names
-        ends = [
-            [(axis.name, float(end)) for end in {axis.values.min(), axis.values.max()}]
-            for axis in grid.columns
-            if axis.name in timing
-        ]
-        for corner in itertools.product(*ends):
-            model.check_period(dict(corner))
-        check_repeats(
-            model.with_values(
-                {a.name: a.values[-1] for a in grid.axes if a.name in model.parameters}
-            )
-        )
 
 
 def _check_tables(grid: Grid, taken: Collection[str]) -> None:

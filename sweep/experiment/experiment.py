@@ -17,6 +17,7 @@ from sweep.experiment.overrides import Overrides, apply_override, read_overrides
 from sweep.experiment.peaks import Peaks, read_peaks
 from sweep.experiment.roles import warn_of_missing_roles
 from sweep.experiment.slips import warn_of_slips
+from sweep.experiment.timing import warn_if_forcing_goes_on, with_timing_checked
 from sweep.models.checks import as_table, require_known
 from sweep.models.files import read_toml
 from sweep.models.load import from_script, model_table
@@ -71,7 +72,9 @@ class Experiment:
         grid = read_grid(read_sweep(base, tables, folder))
         model = adapt_model(base, tables, grid)
         check_grid(grid, model)
+        model = with_timing_checked(model, grid)
         if warns:
+            warn_if_forcing_goes_on(model)
             from_ode = is_ode(tables["model"]) or isinstance(tables["model"], ModelWithoutRoles)
             warn_of_missing_roles(model, grid, base, tables, from_ode)
             warn_of_slips(model, grid)

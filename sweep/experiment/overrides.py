@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from sweep.errors import InputError
-from sweep.experiment.adapt import read_sweep
+from sweep.experiment.adapt import ROLE_KEYS, read_sweep
 from sweep.experiment.axes import without
 from sweep.models.checks import as_number, as_table
 from sweep.models.names import INITIAL_PREFIX
@@ -52,9 +52,7 @@ def apply_override(
             path = ["settings", name]
         case ["peaks"] if _is_table_of_peaks(value):
             return _replaced(tables, path, value)
-        case [
-            "persistence" | "basins" | "predators" | "abiotic" | "populations" | "forcing_period"
-        ]:
+        case [_] if name in ("persistence", "basins", "populations", *ROLE_KEYS):
             if name not in declared:
                 return _replaced(tables, path, value)
     if len(path) > 1:

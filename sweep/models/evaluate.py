@@ -19,8 +19,8 @@ _WHOLE_NUMBER_OPERATORS = ("+", "-", "*", "neg", "min", "max", "abs")
 class Evaluator:
     """Evaluates trees at given values of the names. Each definition is evaluated once."""
 
-    def __init__(self, scope: Scope, values: Mapping[str, Value]) -> None:
-        self._scope = scope
+    def __init__(self, scope: Scope, values: Mapping[str, Value], ramps: bool = True) -> None:
+        self._scope, self._ramps = scope, ramps
         self._values = {
             name: value
             for name, value in {**dict.fromkeys(PI_NAMES, math.pi), **values}.items()
@@ -31,7 +31,7 @@ class Evaluator:
         self._sizes: dict[int, Value] = {}
 
     def value(self, node: Node) -> Value:
-        node = self._written_out(node)
+        node = self._scope.written_out(node)
         if isinstance(node, Number):
             return node.value
         if isinstance(node, Name):
@@ -39,11 +39,6 @@ class Evaluator:
         if id(node) not in self._results:
             self._results[id(node)] = self._applied(node)
         return self._results[id(node)]
-
-    def _written_out(self, node: Node) -> Node:
-        while isinstance(node, Name) and node.name in self._scope.definitions:
-            node = self._scope.definitions[node.name]
-        return node
 
     def _applied(self, node: Apply) -> Value:
         name, arguments = node
@@ -64,9 +59,11 @@ class Evaluator:
     def _step(self, comparison: str, left: Node, right: Node) -> Value:
         first, second = self.value(left), self.value(right)
         exact = apply(comparison, first, second)
-        sides = tuple(side for side in (left, right) if self._written_out(side) != Number(0.0))
+        sides = tuple(
+            side for side in (left, right) if self._scope.written_out(side) != Number(0.0)
+        )
         terms_cancel = len(sides) == 2 or any(map(self._is_sum, sides))
-        if not terms_cancel or not any(map(self._scope.uses_state, sides)):
+        if not (self._ramps and terms_cancel and any(map(self._scope.uses_state, sides))):
             return exact
         excess = first - second if comparison.startswith(">") else second - first
         half_width = RAMP_HALF_WIDTH * reduce(operator.add, map(self._size, sides))
@@ -79,7 +76,7 @@ class Evaluator:
 
     def _size(self, node: Node) -> Value:
         """The sum of the absolute values of a tree's terms, with its brackets multiplied out."""
-        node = self._written_out(node)
+        node = self._scope.written_out(node)
         if id(node) not in self._sizes:
             match node:
                 case Apply("+" | "-", (left, right)):
@@ -98,7 +95,7 @@ class Evaluator:
     def _choose(self, condition: Node, weight: Value, if_true: Value, if_false: Value) -> Value:
         if isinstance(weight, float):
             return if_true if weight else if_false
-        if not (self._scope.uses_state(condition) and self._is_logical(condition)):
+        if not (self._ramps and self._scope.uses_state(condition) and self._is_logical(condition)):
             return where(weight, if_true, if_false)
         return _blend(abs(weight), if_true, if_false)
 
@@ -106,7 +103,7 @@ class Evaluator:
         """Whether a tree is a whole number, except on the ramps of its comparisons."""
         pending, seen = [root], set()
         while pending:
-            node = self._written_out(pending.pop())
+            node = self._scope.written_out(pending.pop())
             if id(node) in seen:
                 continue
             seen.add(id(node))

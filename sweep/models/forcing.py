@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sweep.errors import InputError
+from sweep.models.jumps import changes, gauges, in_own_time, jumps_of, probe
 from sweep.models.model import Model
 from sweep.models.operations import Value, compute
 from sweep.models.signature import signature_of
@@ -25,11 +26,17 @@ def signature(model: Model) -> list[Term]:
     """See `signature_of`. It covers the derived quantities, whose means need the same care."""
     if not model.forced:
         return []
-    return signature_of([*(model._rates.terms or ()), *model._derived.terms])
+    terms = in_own_time(model, [*(model._rates.terms or ()), *model._derived.terms])
+    counts: list[Term] = []
+    for jump, gauge in zip(jumps_of(model), gauges(model), strict=False):
+        (terms if jump.triggered else counts).append(gauge >= 0 if jump.triggered else gauge)
+    return [*signature_of(terms), *counts]
 
 
 def jumps_unforeseen(model: Model) -> bool:
     """Whether the rates have steps that are not at landmarks."""
+    if model.discrete:
+        return False
     if not model.switching or model._rates.terms is None:
         return model.switching
     return has_jumps(model._rates.terms)
@@ -48,7 +55,11 @@ def check_repeats(model: Model) -> None:
     cycles = np.concatenate([random.uniform(size=PHASES), _telling_times(model)])
     offsets = np.add.outer([0, 1], [0, -SLIP, SLIP])[:, :, None]
     # Axes: state, this period or the next, slip, time.
-    rates = model.probe(model.check_period({}) * (cycles + offsets), states, parameters)
+    times = model.check_period({}) * (cycles + offsets)
+    times = np.rint(times) if model.discrete else times
+    rates = changes(model, times, states, parameters)
+    if triggers := [g for g, j in zip(gauges(model), jumps_of(model), strict=False) if j.triggered]:
+        rates = np.concatenate([rates, probe(triggers, times, states, parameters)])
     with np.errstate(invalid="ignore"):
         allowed = MISMATCH * np.ptp(rates[:, 0, 0, :PHASES], axis=1, keepdims=True)
         allowed = allowed + 1e-12 * np.abs(rates[:, 0, 0, :PHASES]).max(axis=1, keepdims=True)
@@ -56,11 +67,20 @@ def check_repeats(model: Model) -> None:
         apart = low.max(axis=1) - high.min(axis=1)
         differs = (apart > allowed + MISMATCH * (high - low).max(axis=1)).any(axis=1)
     if differs.any():
+        names = [*(f"rate of {state}" for state in model.states), "condition of a pulse"]
+        period = f"forcing_period = {model.forcing_period}"
         raise InputError(
-            f"The rate of {model.states[differs.argmax()]} does not repeat after forcing_period = "
-            f'{model.forcing_period}. Give the period of the terms in t, such as "2*pi/w" for '
-            "cos(w*t). Forcing that never repeats is not supported."
+            f"The {names[min(differs.argmax(), len(states))]} does not repeat after "
+            f"{period if model.forcing_period else 'the period of the pulses'}. Give "
+            'forcing_period as the period of the terms in t, such as "2*pi/w" for cos(w*t). If '
+            "something happens only once, give forcing_ends as the time by which it is over."
         )
+
+
+def last_one_off(model: Model) -> float | None:
+    """The time of the last switch that is not part of a season, if there is one."""
+    events = _one_offs(signature(model), model)
+    return float(events.max()) * model.check_period({}) if len(events) else None
 
 
 def times_in_seasons(model: Model, parameters: Sequence[float]) -> np.ndarray:
@@ -78,13 +98,19 @@ def _telling_times(model: Model) -> np.ndarray:
     if not (marks := signature(model)):
         return np.empty(0)
     own = model.check_period({}), list(model.parameters.values())
-    once = [m for m in marks if not any(n.operator in _REPEATING for n in ordered([m]))]
-    events = np.floor(_changes(once, *own, np.zeros(1), LAST_PERIOD)) if once else np.empty(0)
+    events = np.floor(_one_offs(marks, model))
     periods = np.union1d(np.arange(PERIODS), np.add.outer(events, [-1, 0, 1]))
     landmarks = np.union1d(_changes(marks, *own, periods, 1), periods)
     times = np.concatenate([landmarks, (landmarks[:-1] + landmarks[1:]) / 2])
     times = np.concatenate([times, times - 1])
     return times[times > SLIP]
+
+
+def _one_offs(marks: list[Term], model: Model) -> np.ndarray:
+    """In periods."""
+    once = [m for m in marks if not any(n.operator in _REPEATING for n in ordered([m]))]
+    own = model.check_period({}), list(model.parameters.values())
+    return _changes(once, *own, np.zeros(1), LAST_PERIOD) if once else np.empty(0)
 
 
 def _changes(

@@ -59,6 +59,11 @@ class Scope:
         direct = frozenset(node.operator for node, _ in walk(tree) if isinstance(node, Apply))
         return direct.union(*(self._operators.get(node.name, ()) for node in names_in(tree)))
 
+    def written_out(self, node: Node) -> Node:
+        while isinstance(node, Name) and node.name in self.definitions:
+            node = self.definitions[node.name]
+        return node
+
     def uses_state(self, tree: Node) -> bool:
         return not self.uses(tree).isdisjoint(self.states)
 

@@ -135,6 +135,10 @@ class FunctionRates:
         """As of the last look at the function."""
         return self._reading.terms
 
+    @property
+    def best_terms(self) -> list[Value] | None:
+        return self._reading.accurate or self.terms
+
     @cached_property
     def fingerprint(self) -> str:
         """Stores hold this. Asking JAX for a device to lower it for would start every GPU."""

@@ -1,7 +1,7 @@
 """A model: its equations, its values and the role of each state. Importing it needs no JAX."""
 
 import hashlib
-import math
+import operator
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, partial
@@ -14,7 +14,6 @@ from sweep.display.symbols import latex_name
 from sweep.errors import InputError
 from sweep.models.checks import as_expression, as_number, as_table, as_text, require_known
 from sweep.models.equations import TextRates
-from sweep.models.evaluate import Evaluator
 from sweep.models.formulas import Scope
 from sweep.models.names import (
     INITIAL_PREFIX,
@@ -26,7 +25,9 @@ from sweep.models.names import (
     states_in_role,
 )
 from sweep.models.parser import parse
-from sweep.models.syntax import TIME, Node
+from sweep.models.pulses import fixed_in_time, pulse_tables, read_pulse
+from sweep.models.syntax import TIME
+from sweep.models.timing import PreludeTiming, Timing
 from sweep.models.writing import as_latex
 
 if TYPE_CHECKING:
@@ -34,14 +35,18 @@ if TYPE_CHECKING:
 
     from sweep.models.function import FunctionRates
 
+CONTINUOUS, DISCRETE = "continuous", "discrete"
+
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Model:
-    """A system of ordinary differential equations, checked when it is made.
+    """A system of differential equations or a map, checked when it is made.
 
     The arguments are the keys of a model file. Give either `equations`, the text of each state's
     rate, or `function`, a function of (t, state, parameters) written with jax.numpy, whose states
-    are in the order of `initial`. A sweep reports the mean of each `derived` expression.
+    are in the order of `initial`. A sweep reports the mean of each `derived` expression. With
+    `time="discrete"` they give the next generation instead. Each of `pulses` is a table with `set`,
+    and `every` or `when`.
     """
 
     name: str = "model"
@@ -50,6 +55,8 @@ class Model:
     predators: tuple[str, ...] = ()
     abiotic: tuple[str, ...] = ()
     forcing_period: str | float | None = None
+    forcing_ends: str | float | None = None
+    time: str = CONTINUOUS
     function: Callable[..., Any] | None = None
     equations: Mapping[str, str] = field(default_factory=dict)
     definitions: Mapping[str, str] = field(default_factory=dict)
@@ -57,9 +64,11 @@ class Model:
     parameters: Mapping[str, float] = field(default_factory=dict)
     initial: Mapping[str, float] = field(default_factory=dict)
     meanings: Mapping[str, str] = field(default_factory=dict)
+    pulses: Sequence[Mapping[str, Any]] = ()
 
     if TYPE_CHECKING:
         scope: Scope = field(init=False)
+        timing: Timing = field(init=False)
         _rates: "TextRates | FunctionRates" = field(init=False)
         _derived: TextRates = field(init=False)
 
@@ -67,6 +76,8 @@ class Model:
         store = partial(object.__setattr__, self)
         for name in ("name", "description", "source"):
             as_text(getattr(self, name), f"The model's {name}")
+        require_known([self.time], (CONTINUOUS, DISCRETE), "value", "the model's time")
+        store("pulses", pulse_tables(self.pulses or ()))
         for name, convert, label in (
             ("equations", as_expression, "The equation for"),
             ("definitions", as_expression, "The definition of"),
@@ -96,7 +107,8 @@ class Model:
         store("scope", Scope(self.states, self.parameters, self.definitions))
         store("_rates", self._build_rates())
         store("_derived", TextRates(self.scope, self.derived, "the derived quantity"))
-        self._check_forcing()
+        store("timing", self._build_timing())
+        self.check_period({})
         self._check_roles()
 
     @property
@@ -105,11 +117,24 @@ class Model:
 
     @property
     def forced(self) -> bool:
-        return self.forcing_period is not None
+        """Whether seasons or timed pulses give the model a period."""
+        return bool(self.timing.periods)
+
+    @property
+    def discrete(self) -> bool:
+        return self.time == DISCRETE
 
     @property
     def uses_time(self) -> bool:
-        return self._rates.uses_time or self._derived.uses_time
+        pulsed = TIME not in (*self.states, *self.parameters, *self.definitions) and any(
+            TIME in pulse.uses for pulse in self.timing.pulses
+        )
+        return self._rates.uses_time or self._derived.uses_time or pulsed
+
+    @cached_property
+    def prelude(self) -> "Model | None":
+        """The model up to the end of its forcing. This one's formulas are those from then on."""
+        return None if self.forcing_ends is None else Prelude(**self._arguments())
 
     @property
     def switching(self) -> bool:
@@ -121,8 +146,10 @@ class Model:
         """A fingerprint of everything but values and descriptions."""
         roles = (self.states, self.predators, self.abiotic, tuple(self.parameters))
         formulas = (self._rates.fingerprint, sorted(self.definitions.items()), self.forcing_period)
+        timing = [self._arguments()[name] for name in ("time", "forcing_ends", "pulses")]
+        added = [] if timing == [CONTINUOUS, None, []] else [timing, isinstance(self, Prelude)]
         return hashlib.sha256(
-            repr((roles, formulas, self._derived.fingerprint)).encode()
+            repr((roles, formulas, self._derived.fingerprint, *added)).encode()
         ).hexdigest()
 
     def formulas_key(self) -> str:
@@ -131,41 +158,58 @@ class Model:
 
     @property
     def used_names(self) -> frozenset[str]:
-        """The names on which the rates, derived quantities or forcing period depend."""
-        return self._rates.uses | self._derived.uses | self.period_names
+        """The names on which any formula depends."""
+        pulsed = (pulse.uses for pulse in self.timing.pulses)
+        return self._rates.uses.union(self._derived.uses, self.period_names, *pulsed)
 
     @property
     def period_names(self) -> frozenset[str]:
-        """The names on which the forcing period depends."""
-        return self.scope.uses(self._period_tree()) if self.forced else frozenset()
+        """The names on which the times of the forcing and of pulses depend."""
+        return self.timing.names
+
+    def by_name(self, parameters: Iterable[Any]) -> dict[str, Any]:
+        return dict(zip(self.parameters, parameters, strict=True))
+
+    def time_shown(self, t: Any, parameters: Iterable[Any]) -> Any:
+        """The time that the formulas are given, which differs only with `forcing_ends`."""
+        return self.timing.shown(t, self.by_name(parameters))
 
     def rates(
         self, t: "ArrayLike", states: Sequence["ArrayLike"], parameters: Sequence["ArrayLike"]
     ) -> tuple["Array", ...]:
-        """d(state)/dt, elementwise, broadcast to a common shape and in the states' dtype."""
-        return _elementwise(self._rates, t, states, parameters)
+        """d(state)/dt, elementwise, broadcast to a common shape and in the states' dtype.
+
+        For a map it is the change in one generation.
+        """
+        values = _elementwise(self, self._rates, t, states, parameters)
+        return tuple(map(operator.sub, values, states)) if self.discrete else values
 
     def probe(self, t: Any, states: Iterable[Any], parameters: Iterable[Any]) -> np.ndarray:
         """`rates` as one NumPy array of doubles. For equations in text, this needs no JAX."""
         t, *values = (np.asarray(value, float) for value in (t, *states, *parameters))
-        rates = self._rates.probe(t, values[: len(self.states)], values[len(self.states) :])
         shape = np.broadcast_shapes(t.shape, *(value.shape for value in values))
+        states, parameters = values[: len(self.states)], values[len(self.states) :]
+        with np.errstate(all="ignore"):
+            rates = self._rates.probe(
+                np.asarray(self.time_shown(t, parameters)), states, parameters
+            )
+            rates = list(map(operator.sub, rates, states)) if self.discrete else rates
         return np.array([np.broadcast_to(rate, shape) for rate in rates], float)
 
     def derived_values(
         self, t: "ArrayLike", states: Sequence["ArrayLike"], parameters: Sequence["ArrayLike"]
     ) -> tuple["Array", ...]:
         """Each derived quantity, in the same form as `rates`."""
-        return _elementwise(self._derived, t, states, parameters)
+        return _elementwise(self, self._derived, t, states, parameters)
 
     def period(self, parameters: Sequence["ArrayLike"]) -> "Array":
         """The forcing period of a forced model, in the parameters' common shape."""
         import jax.numpy as jnp
 
         cast = partial(jnp.asarray, dtype=jnp.result_type(*parameters, float))
-        values = dict(zip(self.parameters, map(cast, parameters), strict=True))
+        values = self.by_name(map(cast, parameters))
         shape = jnp.broadcast_shapes(*(value.shape for value in values.values()))
-        return jnp.broadcast_to(cast(self._period_at(values)), shape)
+        return jnp.broadcast_to(cast(self.timing.period(values)), shape)
 
     def with_values(
         self,
@@ -185,7 +229,7 @@ class Model:
         table = {
             name: list(value) if isinstance(value, tuple) else value
             for name, value in self._arguments().items()
-            if value
+            if value and (name, value) != ("time", CONTINUOUS)
         }
         if self.function is not None:
             name = getattr(self.function, "__name__", type(self.function).__name__)
@@ -227,20 +271,16 @@ class Model:
 
     def check_period(self, parameters: Mapping[str, float]) -> float:
         """The forcing period with these parameters changed. Refuses one that is useless."""
-        period = self._period_at({**self.parameters, **parameters})
-        if not 0 < period < math.inf:
-            raise InputError(
-                f"forcing_period = {self.forcing_period} comes to {period:g}. "
-                "Choose values that keep it positive and finite."
-            )
-        return period
+        self.timing.check(values := {**self.parameters, **parameters})
+        return self.timing.period(values)
 
     def __repr__(self) -> str:
         return f"<Model {self.name!r}: {', '.join(self.states)}>"
 
     def _repr_latex_(self) -> str | None:
         """The equations, as a notebook shows them."""
-        sides = {rf"\frac{{d{latex_name(s)}}}{{dt}}": rate for s, rate in self.equations.items()}
+        left = "{{{}}}_{{t+1}}" if self.discrete else r"\frac{{d{}}}{{dt}}"
+        sides = {left.format(latex_name(s)): rate for s, rate in self.equations.items()}
         sides |= {latex_name(name): text for name, text in self.definitions.items()}
         rows = r" \\ ".join(f"{left} &= {as_latex(parse(text))}" for left, text in sides.items())
         return rf"$$\begin{{aligned}} {rows} \end{{aligned}}$$" if rows else None
@@ -253,11 +293,12 @@ class Model:
 
     def _arguments(self) -> dict[str, Any]:
         values = {entry.name: getattr(self, entry.name) for entry in fields(self)}
+        values["pulses"] = [{**pulse, "set": dict(pulse["set"])} for pulse in self.pulses]
         return {name: dict(v) if isinstance(v, Mapping) else v for name, v in values.items()}
 
     def _build_rates(self) -> "TextRates | FunctionRates":
         if self.function is None:
-            return TextRates(self.scope, self.equations)
+            return TextRates(self.scope, self.equations, ramps=not self.discrete)
         from sweep.models.function import FunctionRates
 
         return FunctionRates(self.function, self.states, tuple(self.parameters))
@@ -265,31 +306,28 @@ class Model:
     def _check_roles(self) -> None:
         for state, value in self.initial.items():
             self.check_start(state, value)
-        if self.uses_time and not self.forced:
+        if self.uses_time and not self.forced and self.forcing_ends is None:
             raise InputError(
                 "The equations use the time t, so they need the period with which they repeat. "
                 "Add it to the model or at the top of the experiment, as in forcing_period = 1 "
-                'or forcing_period = "2*pi/w".'
+                'or forcing_period = "2*pi/w". If they change only for a while, as with a ramp or '
+                "a one-off influx, give the time at which that is over, as in forcing_ends = 6."
             )
 
-    def _check_forcing(self) -> None:
-        if not self.forced:
-            return
-        if not isinstance(self.forcing_period, str):
-            period = as_number(self.forcing_period, "forcing_period")
-            object.__setattr__(self, "forcing_period", period)
-        tree = self._period_tree()
-        if self.scope.uses_state(tree) or self.scope.uses_time(tree):
+    def _build_timing(self) -> Timing:
+        if self.discrete and self.pulses:
             raise InputError(
-                "forcing_period cannot depend on a state or on t. Use parameters only."
+                'A model with time = "discrete" cannot have pulses. Put them in its equations, '
+                'as in x = "where(x > 1, x/2, x)*exp(r)".'
             )
-        self.check_period({})
-
-    def _period_tree(self) -> Node:
-        return self.scope.parse(str(self.forcing_period), "forcing_period")
-
-    def _period_at(self, parameters: Mapping[str, Any]) -> Any:
-        return Evaluator(self.scope, parameters).value(self._period_tree())
+        trees = []
+        for name in ("forcing_period", "forcing_ends"):
+            value = getattr(self, name)
+            if not isinstance(value, str | None):
+                object.__setattr__(self, name, value := as_number(value, name))
+            trees.append(None if value is None else fixed_in_time(self.scope, str(value), name))
+        pulses = [read_pulse(self.scope, t, f"pulse {k}") for k, t in enumerate(self.pulses, 1)]
+        return Timing(self.scope, self.discrete, trees[0], trees[1], pulses)
 
 
 class ModelWithoutRoles(Model):
@@ -302,7 +340,18 @@ class ModelWithoutRoles(Model):
         pass
 
 
+class Prelude(Model):
+    """A model until its forcing ends, as the first period of a forced one."""
+
+    prelude = None
+    forced = True
+
+    def _build_timing(self) -> Timing:
+        return PreludeTiming(**vars(super()._build_timing()))
+
+
 def _elementwise(
+    model: Model,
     formulas: Callable[..., Sequence[Any]],
     t: "ArrayLike",
     states: Sequence["ArrayLike"],
@@ -313,4 +362,5 @@ def _elementwise(
     cast = partial(jnp.asarray, dtype=jnp.result_type(*states, float))
     time, densities, values = cast(t), [*map(cast, states)], [*map(cast, parameters)]
     shape = jnp.broadcast_shapes(*(array.shape for array in (time, *densities, *values)))
+    time = cast(model.time_shown(time, values))
     return tuple(jnp.broadcast_to(cast(rate), shape) for rate in formulas(time, densities, values))

@@ -8,6 +8,7 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from sweep.models.forcing import jumps_unforeseen, signature, times_in_seasons
+from sweep.models.jumps import Jump, changes, jumps_of
 from sweep.models.model import Model
 
 PROBES = 64  # random states and parameters at which the equations' structure is read
@@ -27,7 +28,7 @@ class Structure(NamedTuple):
     populations: tuple[bool, ...]  # for each state, whether it is one
     parameters: int
     derived: int
-    forced: bool
+    forced: bool  # whether returns are read at fixed times, as they are for every map
     landmarks: bool  # whether the forcing has switches or pulses, to which steps are taken
     switching: bool  # whether the rates have any other steps; a corner needs no care
     # Sets of populations that replenish one another, such as patches or life stages.
@@ -36,6 +37,8 @@ class Structure(NamedTuple):
     entangled: tuple[tuple[int, int], ...]
     counters: tuple[bool, ...]  # clocks, angles and cumulative sums, which their size never checks
     lingering: bool  # whether some per-capita rate may still change at a density of 1e-50
+    discrete: bool
+    jumps: tuple[Jump, ...]  # the pulses, or a map's one step
 
 
 @dataclass(frozen=True)
@@ -56,8 +59,12 @@ def populations_of(model: Model) -> Bool[np.ndarray, " state"]:
 
 def scales_of(model: Model) -> Float[np.ndarray, " state"]:
     """The size of each state in the model's units: its start, or else that of the other states."""
-    start = np.abs(list(model.initial.values()))
-    return np.where(start > 0, start, start.max() or 1.0)
+    return scales_at(np.array(list(model.initial.values())))
+
+
+def scales_at(starts: Float[np.ndarray, "state *cell"]) -> Float[np.ndarray, "state *cell"]:
+    size = np.abs(starts)
+    return np.where(size > 0, size, np.where(size.any(axis=0), size.max(axis=0), 1.0))
 
 
 def structure_of(model: Model) -> Structure:
@@ -77,12 +84,14 @@ def _structure(formulas: Formulas) -> Structure:
         tuple(population.tolist()),
         len(model.parameters),
         len(model.derived),
-        model.forced,
-        bool(signature(model)),
+        model.forced or model.discrete,
+        bool(signature(model)) and not model.discrete,
         jumps_unforeseen(model),
         tuple(sorted(blocks)),
         tuple((one, other) for one, other in entangled.tolist()),
         *_at_extremes(model),
+        model.discrete,
+        jumps_of(model),
     )
 
 
@@ -92,7 +101,8 @@ def _random_inputs(model: Model) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         10 ** (spread * random.uniform(-1, 1, (rows, PROBES)))
         for rows in (len(model.states), len(model.parameters), 1)
     )
-    if not signature(model):
+    t = np.rint(PROBES * t) if model.discrete else t
+    if model.discrete or not signature(model):
         return t[0], x, parameters
     # Random times would miss a short season, in which alone the young may be born.
     plain = random.uniform(0.1, 0.5, (len(parameters), 1))
@@ -108,7 +118,7 @@ def _at_extremes(model: Model) -> tuple[tuple[bool, ...], bool]:
     # Axes: state, the state that is set, its value, probe.
     chosen = np.eye(size, dtype=bool)[:, :, None, None]
     points = np.where(chosen, np.array([1, *HUGE, *VANISHING])[:, None], x[:, None, None])
-    usual, huge, tiny = np.split(model.probe(t, points, parameters), [1, 1 + len(HUGE)], axis=2)
+    usual, huge, tiny = np.split(changes(model, t, points, parameters), [1, 1 + len(HUGE)], axis=2)
     with np.errstate(all="ignore"):
         alike = np.isclose(huge, usual, rtol=0, atol=0, equal_nan=True).all(axis=(2, 3))
         moves = np.diff(huge, axis=2) / np.abs(huge).max(axis=2, keepdims=True)
@@ -119,7 +129,9 @@ def _at_extremes(model: Model) -> tuple[tuple[bool, ...], bool]:
         per_capita = own / VANISHING[:, None, None]
         first, second = np.abs(np.diff(per_capita, axis=0))
         lingering = (first > BEYOND_ROUNDING * np.abs(per_capita[0])) & (second < DIVERGING * first)
-    return tuple((counters & ~counters.all()).tolist()), bool(lingering.any())
+    return tuple((counters & ~counters.all()).tolist()), bool(
+        lingering.any()
+    ) and not model.discrete
 
 
 def _entangled(model: Model) -> Bool[np.ndarray, "state state"]:
@@ -130,7 +142,7 @@ def _entangled(model: Model) -> Bool[np.ndarray, "state state"]:
     # Axes: state, the state that is halved (the last is none), probe.
     x = np.where(rare, VANISHING[0] * x, x)[:, None] * (1 - np.eye(size, size + 1) / 2)[:, :, None]
     with np.errstate(all="ignore"):
-        rates = model.probe(t, x, parameters) / x
+        rates = changes(model, t, x, parameters) / x
         moved = np.abs(rates[:, :-1] - rates[:, -1:]) > SWINGING * np.abs(rates[:, -1:])
     linked = (moved & rare[:, None] & rare).any(axis=2)
     return linked | linked.T
@@ -142,7 +154,7 @@ def _replenishes(model: Model) -> Bool[np.ndarray, "receiver donor"]:
     # Axes: state, receiver, donor (the last is nobody), probe.
     emptied = x[:, None, None] * (1 - np.eye(size))[:, :, None, None]
     halved = emptied * (1 - np.eye(size, size + 1) / 2)[:, None, :, None]
-    inflow = np.einsum("iidp->idp", model.probe(t, halved, parameters))
+    inflow = np.einsum("iidp->idp", changes(model, t, halved, parameters))
     with np.errstate(invalid="ignore"):
         change, usual = np.abs(inflow[:, :-1] - inflow[:, -1:]), np.abs(inflow[:, -1:])
         return (change > BEYOND_ROUNDING * usual).any(axis=2)

@@ -1,6 +1,7 @@
 """A model as the kernels see it: stacked arrays, and which populations vanish together."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 
 import jax
 import jax.numpy as jnp
@@ -11,7 +12,9 @@ from sweep.integrate.lanes import largest
 from sweep.integrate.shapes import Averages, Flag, Mask, Matrix, Number, Parameters, Vector
 from sweep.models import Model
 from sweep.models.forcing import differ, signature
-from sweep.models.operations import compute
+from sweep.models.jumps import gauges, next_values
+from sweep.models.operations import Value, compute
+from sweep.models.scaled import Scaled, evaluate
 from sweep.models.structure import Structure, structure_of
 
 FAR_APART = 14.0  # in log density: a ratio of a million, beyond which the rates hardly change
@@ -29,6 +32,9 @@ class System(ABC):
         self.forced, self.switching = structure.forced, structure.switching
         self.population, self.blocks = np.array(structure.populations)[:, None], structure.blocks
         self.counters = np.array(structure.counters)[:, None]
+        self.discrete, self.jumps = structure.discrete, structure.jumps
+        self.pulsed = bool(self.jumps) and not self.discrete
+        self.triggered = np.array([jump.triggered for jump in self.jumps], bool)[:, None]
 
     @abstractmethod
     def rates(self, t: Number, x: Array, parameters: Parameters) -> Array: ...
@@ -48,6 +54,21 @@ class System(ABC):
     @abstractmethod
     def landmark(self, phase: Number, parameters: Parameters) -> Number:
         """The phase of the forcing's next landmark, or else the period."""
+
+    @abstractmethod
+    def jump(
+        self, index: int, t: Number, x: tuple[Vector, Vector], parameters: Parameters, along: Matrix
+    ) -> tuple[Vector, Vector, Matrix]:
+        """The factors and powers of the states after a jump, from theirs before; see `Scaled`.
+
+        Then the factors' derivatives along each column of `along`, whose last row is the time.
+        """
+
+    @abstractmethod
+    def gauges(
+        self, t: Number, x: Vector, parameters: Parameters, along: Matrix
+    ) -> tuple[Array, Array]:
+        """See `sweep.models.jumps.gauges`. Then their derivatives, as for a jump."""
 
     def observed(self, t: Number, x: Vector, parameters: Parameters) -> Averages:
         """The states, then the derived quantities: everything whose mean is reported."""
@@ -112,6 +133,39 @@ class ModelSystem(System):
 
         _, end = jax.lax.fori_loop(0, BISECTIONS, halve, (phase + margin, period))
         return jnp.where(end < period - margin, end, period)
+
+    def jump(
+        self, index: int, t: Number, x: tuple[Vector, Vector], parameters: Parameters, along: Matrix
+    ) -> tuple[Vector, Vector, Matrix]:
+        terms, populations = next_values(self._model, index), self.structure.populations
+
+        def after(point: Array) -> tuple[Vector, Vector]:
+            given = zip(point[:-1], x[1], populations, strict=True)
+            states = [Scaled.of(f, power if logged else None, True) for f, power, logged in given]
+            found = zip(evaluate(terms, point[-1], states, [*parameters]), populations, strict=True)
+            parts = [(v.factor, v.shift) if logged else (v.plain, 0.0) for v, logged in found]
+            factors, powers = zip(*parts, strict=True)
+            return _stacked(factors, t), _stacked(powers, t)
+
+        factors, derivative, powers = jax.linearize(after, _with_time(x[0], t), has_aux=True)
+        return factors, powers, jax.vmap(derivative, in_axes=1, out_axes=1)(along)
+
+    def gauges(
+        self, t: Number, x: Vector, parameters: Parameters, along: Matrix
+    ) -> tuple[Array, Array]:
+        def at(point: Array) -> Array:
+            return _stacked(compute(gauges(self._model), point[-1], [*point[:-1]], [*parameters]), t)
+
+        values, derivative = jax.linearize(at, _with_time(x, t))
+        return values, jax.vmap(derivative, in_axes=1, out_axes=1)(along)
+
+
+def _with_time(x: Vector, t: Number) -> Array:
+    return jnp.concatenate([x, t[None]])
+
+
+def _stacked(values: Sequence[Value], like: Number) -> Array:
+    return jnp.stack([jnp.broadcast_to(jnp.asarray(v, like.dtype), like.shape) for v in values])
 
 
 def rates_of(system: System, t: Number, x: Vector, parameters: Parameters) -> tuple[Array]:

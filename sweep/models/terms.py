@@ -5,7 +5,7 @@ condition is 1 or 0. What a function does that has no operator here is a "call",
 """
 
 import threading
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 from weakref import WeakValueDictionary
@@ -99,6 +99,14 @@ def ordered(roots: Iterable[Any], ends: tuple[str, ...] = ()) -> list[Term]:
         else:
             pending += [(node, True), *((argument, False) for argument in node.arguments[::-1])]
     return list(done)
+
+
+def substituted(roots: Sequence[Any], old: Term, new: Any) -> list[Any]:
+    known = {old: new}
+    for node in ordered(roots):
+        arguments = (known.get(argument, argument) for argument in node.arguments)
+        known.setdefault(node, term(node.operator, *arguments, detail=node.detail))
+    return [known.get(root, root) for root in roots]
 
 
 def has_jumps(roots: Iterable[Any]) -> bool:

@@ -15,6 +15,8 @@ from typing import NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
 
 from sweep.classify.orbit.clock import Clock, confined
 from sweep.classify.orbit.lingering import extrapolated
@@ -44,6 +46,9 @@ DIVERGING = 1.2  # the growth of the loss that shows it; catches powers of densi
 DEEP_SLACK = 100.0  # log density beyond which the error allowed grows with the depth
 SMALL_CHANGE = 1e-5  # in log density, below which a series beats a difference of exponentials
 INFLOW = 1e30  # a per-capita rate that no pinned population has without immigrants
+ABSENT = 1e6  # e-folds below the others at which a jump is given a pinned population
+INFLOW_SHARE = 0.1  # of that: one that comes out nearer the others than this has had immigrants
+BOTTOM = 1e100  # e-folds; a log density that falls ever faster passes this before it overflows
 
 ErrorRatio = Callable[[Matrix, Matrix], Number]  # see `attempt_step`
 
@@ -122,20 +127,23 @@ class Chart(NamedTuple):
 
     def shown(self, at: Position) -> Vector:
         """The values that the equations are given."""
-        return self._shown(at.y, _Flags.of(at))[0]
+        return self.shown_and_units(at)[0]
+
+    def shown_and_units(self, at: Position) -> tuple[Vector, Vector]:
+        return self._shown(at.y, _Flags.of(at))
 
     def restored(self, at: Position, however_far: bool = False) -> Position:
         """Back on the conserved totals, which neither logs nor Newton's steps quite keep."""
         if self.totals is None:
             return at
-        x, unit = self._shown(at.y, _Flags.of(at))
+        x, unit = self.shown_and_units(at)
         change = jnp.where(at.pinned, 0, self.totals.correction(x, however_far) / unit)
         return at._replace(y=at.y + jnp.where(self.system.population, jnp.log1p(change), change))
 
     def within_totals(self, at: Position, tangents: Matrix) -> Matrix:
         if self.totals is None:
             return tangents
-        x, unit = self._shown(at.y, _Flags.of(at))
+        x, unit = self.shown_and_units(at)
         return tangents - self.totals.across(x, unit[:, None] * tangents) / unit[:, None]
 
     def field(self, t0: Number, flags: Position) -> Callable[[Number, Matrix], Matrix]:
@@ -267,13 +275,55 @@ class Chart(NamedTuple):
 
         def unsupported() -> Mask:
             def drop_supported(_: int, cut: Mask) -> Mask:
-                x = self.shown(at._replace(pinned=at.pinned | cut))
-                return cut & ~(self.system.rates(t, x, self.parameters) > INFLOW * x)
+                return cut & ~self.replenished(t, at._replace(pinned=at.pinned | cut))
 
             return jax.lax.fori_loop(0, self.system.size, drop_supported, below)
 
         cut = when_any(some(below), unsupported, below & False) & ~at.grounded
         return at._replace(pinned=at.pinned | cut)
+
+    def replenished(self, t: Number, at: Position) -> Mask:
+        """The pinned populations into which something flows, now or at a jump."""
+        x, none = self.shown(at), 0 * at.y[:, None]
+        fed = self.system.rates(t, x, self.parameters) > INFLOW * x
+        for index in range(len(self.system.jumps)):
+            fed |= ~self.jump(index, t, at, none, none[0])[0].pinned
+        return fed
+
+    def jump(
+        self, index: int, t: Number, at: Position, tangents: Matrix, delay: Array
+    ) -> tuple[Position, Matrix]:
+        """`delay` is the change in the jump's time that goes with each tangent."""
+        system, scale, population = self.system, self.scale, self.system.population
+        absent = at.pinned | self.at_zero(at)
+        lead = system.block_maximum(jnp.where(at.pinned, at.y, -jnp.inf))
+        power = self.powers(at)
+        factor = jnp.where(population, scale, scale * at.y)
+        along = jnp.where(absent[:, None], 0, scale[:, None] * tangents)
+        factor, after, change = system.jump(
+            index, t, (factor, power), self.parameters, jnp.concatenate([along, delay[None]])
+        )
+        y = jnp.where(population, jnp.log(factor / scale) + after, factor / scale)
+        emptied = (factor <= 0) | (y < -BOTTOM)
+        # What falls as far as an absent population stands below the others has only fed on that.
+        emptied |= some(absent) & ~absent & (y < power - ABSENT * INFLOW_SHARE)
+        stays_absent = absent & (emptied | (y < -ABSENT * INFLOW_SHARE))
+        pinned = at.pinned & stays_absent
+        grounded = population & ~pinned & (emptied | stays_absent)
+        invader = lead + jnp.where(emptied, -ABSENT, jnp.maximum(y + ABSENT, -ABSENT))
+        y = jnp.where(pinned, invader, jnp.where(grounded, LOG_GROUND, y))
+        live = ~(pinned | grounded | (y < BEYOND_RECALL))
+        change = jnp.where(live[:, None], change / jnp.where(population, factor, scale)[:, None], 0)
+        changes = np.array(system.jumps[index].changes)[:, None]
+        moved = choose(jnp.asarray(changes), Position(y, pinned, grounded), at)
+        return moved, jnp.where(changes[:, None], change, tangents)
+
+    def powers(self, at: Position) -> Vector:
+        """The log densities that a jump is given, exact however low. The absent are far below."""
+        lead = self.system.block_maximum(jnp.where(at.pinned, at.y, -jnp.inf))
+        lifted = when_any(some(at.grounded), lambda: jnp.log(jnp.exp(at.y) - GROUND), at.y)
+        y = jnp.where(self.at_zero(at), -2 * ABSENT, jnp.where(at.grounded, lifted, at.y))
+        return jnp.where(at.pinned, (at.y - lead) - ABSENT, y)
 
 
 def _moments(

@@ -11,12 +11,15 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from sweep.classify.orbit.chart import Chart
-from sweep.classify.orbit.follow import JITTER, Trace, step, upkeep
+from sweep.classify.orbit.follow import step, upkeep
+from sweep.classify.orbit.pulses import STEPS_TO_PAUSE, can_pause
 from sweep.classify.orbit.stretch import place_of, resume
+from sweep.classify.orbit.trace import JITTER, Trace
 from sweep.integrate.lanes import choose, every, greater, lesser, seldom, some
 from sweep.integrate.shapes import Flag, Mask, Number, Vector
 from sweep.models.system import System
 
+SPARE_SLOTS = 2  # for the maxima passed on the way to a pause
 AT_ZERO = -1e300  # stands in for the coordinate of a population that is absent
 
 
@@ -55,7 +58,9 @@ def find_crests(
 
     def going(trace: Trace, _: Watch, crests: Crests) -> Flag:
         within = (trace.elapsed < until) & (trace.steps < last_step)
-        return within & some(crests.found < wanted) & every(crests.found < slots)
+        within &= some(crests.found < wanted) & every(crests.found < slots - SPARE_SLOTS)
+        unfinished = ~can_pause(course, trace) & (trace.steps < last_step + STEPS_TO_PAUSE)
+        return (within | unfinished) & every(crests.found < slots)
 
     def one_step(carry: tuple[Trace, Watch, Crests]) -> tuple[Trace, Watch, Crests]:
         (trace, watch, crests), active = carry, going(*carry)
@@ -64,6 +69,9 @@ def find_crests(
         after = step(course, kept, active)
         seen = _watched(course.chart, JITTER * course.rtol, watch, after)
         passed = active & watch.rising & ~seen.rising & (crests.found < wanted)
+        if system.discrete:  # Each generation is a point of the diagram.
+            passed = active & (crests.found < wanted)
+            after = after._replace(high=_level(course.chart, after))
         crests = seldom(some(passed), lambda: _recorded(crests, passed, after), crests)
         return *choose(active, (after, seen), (trace, watch)), crests
 
@@ -79,9 +87,13 @@ def find_crests(
     return crests.heights, crests.times, *watch, trace.high, *place_of(trace)
 
 
-def _watched(chart: Chart, jitter: Number, watch: Watch, trace: Trace) -> Watch:
+def _level(chart: Chart, trace: Trace) -> Vector:
     at = trace.position
-    level = jnp.where(at.pinned | chart.at_zero(at), AT_ZERO, at.y)
+    return jnp.where(at.pinned | chart.at_zero(at), AT_ZERO, at.y)
+
+
+def _watched(chart: Chart, jitter: Number, watch: Watch, trace: Trace) -> Watch:
+    level = _level(chart, trace)
     change = chart.relative(level - watch.extreme, level, watch.extreme)
     rising = jnp.where(watch.rising, change >= -jitter, change > jitter)
     # A turn starts the new extreme, since the level is then beyond the old one in that direction.

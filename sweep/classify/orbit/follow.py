@@ -5,13 +5,16 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array
 
-from sweep.classify.orbit.chart import DEEP_SLACK, LOG_GROUND, SCARCE, Chart
-from sweep.classify.orbit.clock import GAUSS_POINTS, Clock
-from sweep.classify.orbit.magnification import MARGIN, Swing, bearable_error
-from sweep.classify.orbit.section import Section, project
-from sweep.classify.records import Limits, Position
+from sweep.classify.orbit.chart import DEEP_SLACK, LOG_GROUND, SCARCE
+from sweep.classify.orbit.clock import GAUSS_POINTS
+from sweep.classify.orbit.generations import generation
+from sweep.classify.orbit.magnification import MARGIN, bearable_error
+from sweep.classify.orbit.pulses import fire_pulses
+from sweep.classify.orbit.section import project
+from sweep.classify.orbit.trace import Course, Trace, time_of
+from sweep.classify.orbit.triggers import longest_step, meet_triggers
+from sweep.classify.records import Limits
 from sweep.integrate.lanes import TINY, choose, greater, largest, lesser, once, seldom, some, total
 from sweep.integrate.shapes import Averages, Flag, Mask, Matrix, Number, Vector
 from sweep.integrate.stepping import hermite
@@ -22,34 +25,9 @@ TANGENT_SLACK = 1000  # tangents only steer Newton and give exponents, so they n
 LONG_DEAD = 200.0  # e-folds lost by a squared tangent; a greater weight could overflow
 LANDED = 0.5  # steps, times sqrt(rtol): an overshoot that a linear correction removes
 QUIET = 3e-3  # change in a step that accuracy alone would allow to be thirty times longer
-JITTER = 100  # times the tolerance: a smaller change may be the solver's, at its stability limit
 EMERGING, LEAST_RISE = 0.7, 2.0  # the longest rise in a stiff step: of the depth, or in e-folds
 AT_A_SWITCH = 1e-3  # of rtol: makes the steps enter a switch, so that the tangents feel it
 TIGHTEST = 1e-13  # the least tolerance that rounding leaves room for
-CLEARLY_CLOSER = 0.5  # a later return must be this much closer to count as a longer cycle
-
-
-class Course(NamedTuple):
-    """What stays fixed while a run is followed."""
-
-    chart: Chart
-    section: Section
-    ignored: Mask  # states left out of the tangents
-    t0: Number
-    rtol: Number
-    extinction_threshold: Array
-
-
-class Returns(NamedTuple):
-    """The run's returns to the section."""
-
-    number: Number
-    latest_time: Number
-    latest_distance: Number
-    widest: Number
-    best_distance: Number
-    best_count: Number
-    best_after: Number  # a time between the best return and the one before
 
 
 class _Arrival(NamedTuple):
@@ -61,72 +39,9 @@ class _Arrival(NamedTuple):
     distance: Number  # from the anchor
 
 
-class Trace(NamedTuple):
-    columns: Matrix  # the position, then the tangent vectors
-    slopes: Matrix
-    shown: Vector  # what the equations are given there, for a chart that steps in such terms
-    pinned: Mask
-    grounded: Mask
-    h: Number
-    landing: Number  # the step that ends on the section, or infinity
-    elapsed: Number
-    steps: Number
-    low: Vector
-    high: Vector
-    integral: Averages  # of x / scale, and of the derived quantities
-    squares: Vector  # the integral of (x / scale)**2
-    heading: Vector  # each coordinate's latest change that was more than jitter
-    turns: Vector  # the times that this has changed sign
-    quiet: Number  # attempted steps in which no common state changed much
-    reach: Number  # furthest distance from the anchor
-    growth: Number  # log of the factor that has been divided out of the tangents
-    swing: Swing
-    returns: Returns
-    clock: Clock | None  # if the forcing has landmarks
-
-    @property
-    def position(self) -> Position:
-        return Position(self.columns[:, 0], self.pinned, self.grounded)
-
-
 def tolerance(system: System, limits: Limits, magnification: Number) -> Number:
-    asked = limits.rtol * (AT_A_SWITCH if system.switching else 1)
+    asked = limits.rtol * (0 if system.discrete else AT_A_SWITCH if system.switching else 1)
     return jnp.maximum(jnp.minimum(asked, MARGIN * bearable_error(magnification)), TIGHTEST)
-
-
-def start_trace(course: Course, at: Position, tangents: Matrix, h: Number) -> Trace:
-    columns = jnp.concatenate([at.y[:, None], tangents], axis=1)
-    zero, never = jnp.zeros_like(h), jnp.full_like(h, jnp.inf)
-    return Trace(
-        columns=columns,
-        slopes=jnp.full_like(columns, jnp.nan),  # the first upkeep fills them in
-        shown=jnp.full_like(at.y, jnp.nan),
-        pinned=at.pinned,
-        grounded=at.grounded,
-        h=h,
-        landing=never,
-        elapsed=zero,
-        steps=zero,
-        low=at.y,
-        high=at.y,
-        integral=jnp.zeros((len(at.y) + course.chart.system.structure.derived, len(h))),
-        squares=0 * at.y,
-        heading=0 * at.y,
-        turns=0 * at.y,
-        quiet=zero,
-        reach=zero + course.chart.system.forced,  # a forced run need not move to have a period
-        growth=zero,
-        swing=Swing(zero, zero, zero, zero, zero),
-        returns=Returns(zero, zero, never, zero, never, zero, zero),
-        clock=Clock.of(course.chart.system, course.t0, course.chart.parameters),
-    )
-
-
-def _time(course: Course, trace: Trace, ahead: Number | float = 0.0) -> Number:
-    """As the equations are given it."""
-    if trace.clock is None:
-        return course.t0 + trace.elapsed + ahead
-    return trace.clock.inside(trace.clock.phase + ahead)
 
 
 def follow(
@@ -137,9 +52,10 @@ def follow(
     notes: Any = None,
 ) -> tuple[Trace, Any]:
     """Step each lane while `going(trace, notes)`. `observe` updates the notes every few steps."""
-    # An extinction threshold or a landmark must act at once, and a simplex may repel fast.
-    usual = STEPS_BETWEEN_UPKEEP if course.chart.totals is None and trace.clock is None else 1
-    stride = jnp.where(course.extinction_threshold > 0, 1, usual)
+    # An extinction threshold, a landmark or a pulse must act at once, and a simplex may repel fast.
+    prompt = course.chart.totals, trace.clock, trace.triggers
+    usual = STEPS_BETWEEN_UPKEEP if all(part is None for part in prompt) else 1
+    stride = jnp.where(jnp.any(course.extinction_threshold > 0), 1, usual)
 
     def stretch(carry: tuple[Trace, Any]) -> tuple[Trace, Any]:
         trace, notes = carry
@@ -163,12 +79,14 @@ def trough_stretch(trace: Trace, ignored: Mask) -> Number:
 
 def upkeep(course: Course, trace: Trace) -> Trace:
     """Update the flags, and keep the tangents across the flow and of size one."""
+    if course.chart.system.pulsed:
+        trace = fire_pulses(course, trace)
     chart, before = course.chart, trace.position
     stepped = trace.steps > 0
     if trace.clock is not None:
         stepped &= ~trace.clock.due
         trace = trace._replace(clock=trace.clock.renewed(chart.system, chart.parameters))
-    t = _time(course, trace)
+    t = time_of(course, trace)
     at = chart.cut_off(t, chart.update_flags(t, before), trace.low, course.extinction_threshold)
     flagged, at = at, chart.restored(at)
     ignored = course.ignored | at.pinned | chart.at_zero(at)
@@ -199,7 +117,11 @@ def upkeep(course: Course, trace: Trace) -> Trace:
 def step(course: Course, trace: Trace, active: Flag) -> Trace:
     chart, section, returns = course.chart, course.section, trace.returns
     system, flags = chart.system, trace.position
+    if system.discrete:
+        return generation(course, trace, active)
     h = lesser(trace.h, trace.landing)
+    if trace.triggers is not None:
+        h = lesser(h, longest_step(trace))
     if chart.stiff:
         h = lesser(h, _time_to_emerge(system, trace))
     clock, elapsed = trace.clock, trace.elapsed + h
@@ -216,11 +138,21 @@ def step(course: Course, trace: Trace, active: Flag) -> Trace:
         return (own + tangents) * course.rtol**-2
 
     trial, shown, mean, variance = chart.attempt(
-        _time(course, trace), flags, trace.shown, trace.columns, trace.slopes, h, error_ratio, clock
+        time_of(course, trace),
+        flags,
+        trace.shown,
+        trace.columns,
+        trace.slopes,
+        h,
+        error_ratio,
+        clock,
     )
     y0, y1, slope1 = flags.y, trial.y[:, 0], trial.slope[:, 0]
     rise0, rise1 = h * trace.slopes[:, 0], h * slope1
     usable = trial.accurate & active
+    if trace.triggers is not None:
+        triggers, short_of_pulse = meet_triggers(course, trace, h, y1, slope1, usable)
+        usable &= short_of_pulse == jnp.inf
     arrival = _Arrival(usable & False, usable & False, h, 0 * h)
     if system.forced:
         arrival = arrival._replace(
@@ -235,32 +167,30 @@ def step(course: Course, trace: Trace, active: Flag) -> Trace:
 
     turning = rise0 * rise1 < 0
     extreme = jnp.where(turning, hermite(rise0 / (rise0 - rise1), y0, rise0, y1, rise1), y1)
-    heading = jnp.where(jnp.abs(y1 - y0) > JITTER * course.rtol, y1 - y0, trace.heading)
-    moved = trace._replace(
+    moved = trace.reaching(course, y1, extreme)._replace(
         columns=trial.y,
         slopes=trial.slope,
         shown=shown,
         elapsed=elapsed,
         clock=clock and clock.after(h),
-        low=lesser(trace.low, lesser(y1, extreme)),
-        high=greater(trace.high, greater(y1, extreme)),
         integral=trace.integral + h * _averages(course, trace, h, mean, (y0, rise0, y1, rise1)),
         squares=trace.squares + h * (mean * mean + variance),
-        heading=heading,
-        turns=trace.turns + (heading * trace.heading < 0),
-        reach=greater(trace.reach, section.distance(y1)),
     )
     # Steady growth is a straight line in log density, which a step of any length can follow.
     stirring = (jnp.abs(rise0) > QUIET) & (jnp.abs(rise1 - rise0) > QUIET**2)
     stirring &= ~(system.population & (y0 < SCARCE)) & ~trace.pinned
     # A step cut short to meet the section says nothing about how long the next may be.
     keep_h = ~active | (trial.accurate & (h < trace.h))
+    landing = jnp.where(overshot, landing, jnp.inf)
+    if trace.triggers is not None:
+        moved, landing = moved._replace(triggers=triggers), lesser(landing, short_of_pulse)
+        keep_h |= short_of_pulse < jnp.inf
     return choose(taken, moved, trace)._replace(
         h=jnp.where(keep_h, trace.h, trial.next_h),
-        landing=jnp.where(overshot, landing, jnp.inf),
+        landing=landing,
         steps=trace.steps + active,
         quiet=trace.quiet + (active & ~some(stirring)),
-        returns=seldom(returned, lambda: _record(returns, moved.elapsed, distance), returns),
+        returns=seldom(returned, lambda: returns.after(moved.elapsed, distance), returns),
     )
 
 
@@ -309,23 +239,10 @@ def _averages(
         return states
     values = [
         system.derived(
-            _time(course, trace, fraction * h),
+            time_of(course, trace, fraction * h),
             chart.shown(trace.position._replace(y=hermite(fraction, *ends))),
             chart.parameters,
         )
         for fraction in GAUSS_POINTS
     ]
     return jnp.concatenate([states, total(values) / len(values)])
-
-
-def _record(returns: Returns, time: Number, distance: Number) -> Returns:
-    count = returns.number + 1
-    best = returns._replace(
-        best_distance=distance, best_count=count, best_after=(returns.latest_time + time) / 2
-    )
-    return choose(distance < CLEARLY_CLOSER * returns.best_distance, best, returns)._replace(
-        number=count,
-        latest_time=time,
-        latest_distance=distance,
-        widest=jnp.maximum(returns.widest, distance),
-    )

@@ -25,6 +25,8 @@ LOG_TERMS = 5  # of the series for its log, whose error is then under 1% of what
 
 def suits_plain_steps(system: System, limits: Limits, run: Run) -> Flag:
     """Whether the latest window had no trough that log densities would cross in fewer steps."""
+    if system.jumps:
+        return run.t < 0
     common = (run.scale > 0) & (run.low > jnp.exp(SCARCE) * run.scale)
     return every(~system.population | common) & (limits.extinction_threshold == 0)
 

@@ -35,6 +35,7 @@ SAME_DECAY = 0.75  # relative difference between the decay on a spiral and at it
 STUCK_E_FOLDS = 100  # a run that stays on a saddle this long started on its stable manifold
 DIVERGENT = 1e12  # of the Jacobian's norm: a growth rate when rare that is really infinite
 SMOOTH = 1e-6  # relative misfit allowed between the Jacobian and the rates of rare populations
+CLEARANCE = 2  # the factor allowed for the bend of a pulse's condition
 CHECKPOINTS = 6  # on the way to zero, each a quarter of the last, at which losses must go on
 
 
@@ -114,6 +115,8 @@ def _judge(
         | (arrived & is_stuck_on_saddle(field, run, rest, noise, duration))
         | every(rates == 0)
     )
+    if system.pulsed:
+        bound &= is_clear_of_triggers(field, rest)
     x = rest.root.point * field.unit
     lowest = x - 2 * jnp.where(arrived | creeping, 0, rest.width) * field.unit
     clear = jnp.maximum(lowest, 0) >= limits.extinction_threshold
@@ -172,6 +175,15 @@ def is_stuck_on_saddle(
         & (rest.growth > SLOW * rest.size)
         & (rest.growth * duration > STUCK_E_FOLDS)
     )
+
+
+def is_clear_of_triggers(field: LocalField, rest: Rest) -> Flag:
+    """No condition of a pulse can change, wherever the run can still go."""
+    point, each = rest.root.point, linalg.identity(field.system.size)
+    level = field.gauges(point)
+    width = jnp.maximum(rest.width, jnp.abs(rest.offset))
+    moves = jax.vmap(lambda way: field.gauges(point + way * width) - level)(each)
+    return every(CLEARANCE * total(jnp.abs(moves)) <= jnp.abs(level))
 
 
 def losses_hold(field: LocalField, rest: Rest, creeping: Flag) -> Flag:

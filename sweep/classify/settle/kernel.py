@@ -11,7 +11,7 @@ from sweep.classify.orbit.plain import suits_plain_steps
 from sweep.classify.records import Cell, Limits, Run, Stage
 from sweep.classify.settle.equilibrium import check_equilibrium
 from sweep.classify.totals import Totals
-from sweep.classify.transitions import give_up, shooting_stage, surveying_stage
+from sweep.classify.transitions import code, give_up, shooting_stage, surveying_stage
 from sweep.classify.unbounded import conclude_unbounded
 from sweep.integrate.lanes import (
     TINY,
@@ -108,6 +108,7 @@ def _begin(system: System, cell: Cell, run: Run) -> Run:
     )
     # 0/0 at a density of zero may have a limit, which log densities find.
     broken = ~every(jnp.isfinite(slope)) & ~some((x == 0) & system.population)
+    broken |= ~every(jnp.isfinite(x))
     if system.forced:
         period = system.period(cell.parameters)
         broken |= ~(jnp.isfinite(period) & (period > 0))
@@ -118,6 +119,9 @@ def _advance(
     system: System, single: bool, limits: Limits, cell: Cell, run: Run, stepping: Flag
 ) -> Run:
     """One window, and the choice of what follows if the equilibrium test fails."""
+    if system.jumps:  # Only the careful stages take them.
+        h = jnp.ones_like(run.h) if system.discrete else run.h
+        return run._replace(after_check=code(Stage.SURVEY), h=h)
     quota = jnp.where(
         run.steps == 0, run.window_steps, jnp.clip(jnp.floor(run.steps / 4), *WINDOW_STEPS)
     )

@@ -58,6 +58,11 @@ class LocalField(NamedTuple):
             self.system.derivatives(0 * x[0], x, self.parameters, along) / self.unit[:, None]
         )
 
+    def gauges(self, point: Vector) -> Array:
+        x = self._densities(point)
+        nowhere = jnp.zeros((len(x) + 1, 1, x.shape[1]))
+        return self.system.gauges(0 * x[0], x, self.parameters, nowhere)[0]
+
     def within_totals(self, point: Vector, jacobian: Matrix) -> Matrix:
         """The Jacobian, changed so that a departure from a total dies faster than any other."""
         if self.totals is None:

@@ -54,6 +54,7 @@ def spirals_in(system: System, run: Run, seen: Reading) -> Flag:
         & inward
         & (seen.span < SMALL_SPIRAL)
         & (not system.forced)
+        & (seen.trace.triggers is None or seen.trace.triggers.gap == 0)
     )
 
 
@@ -64,6 +65,7 @@ def is_sound(run: Run, seen: Reading) -> Flag:
         has_returned(seen.trace, run)
         & every(jnp.isfinite(seen.step) & same & (seen.loop.gap < 1))
         & every(~seen.supposed_lost | (seen.slowest < 0))
+        & seen.as_triggered
     )
 
 

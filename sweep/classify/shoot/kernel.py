@@ -40,7 +40,7 @@ def shoot(
     shot = shot._replace(y=chart.restored(Position(*shot[:3]), however_far=True).y)
     course, trace = take_loop(chart, limits, run, shot)
     loop = once(read_loop(course, trace, shot))
-    seen = Reading.of(chart, limits, run, shot, trace, loop, truth.pinned)
+    seen = Reading.of(chart, limits, run, shot, trace, loop, truth)
     closed, following = is_cycle(system, limits, run, seen), next_shot(system, run, seen)
     found = closed & is_confirmed(system, run, seen)
     following = choose(closed, finer_shot(following, seen), following)
@@ -94,5 +94,5 @@ def _conclude_cycle(chart: Chart, run: Run, found: Flag, seen: Reading) -> Run:
         invasion=jnp.where(trace.pinned, growth, jnp.where(lost, -jnp.inf, jnp.nan)),
         period=loop.period,
         loops=loops_in(chart.system, trace),
-        exponent=loop.log_multiplier / loop.period,
+        exponent=jnp.where(every(lost), -jnp.inf, loop.log_multiplier / loop.period),
     )

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import jax.numpy as jnp
 
 from sweep.classify.orbit.chart import RARE, Chart
-from sweep.classify.orbit.follow import TIGHTEST, Course, Trace, follow, start_trace, tolerance
+from sweep.classify.orbit.follow import TIGHTEST, follow, tolerance
 from sweep.classify.orbit.section import Section, project
+from sweep.classify.orbit.trace import Course, Trace, start_trace
 from sweep.classify.records import (
     Limits,
     Position,

@@ -5,12 +5,14 @@ from typing import NamedTuple
 import jax.numpy as jnp
 
 from sweep.classify.orbit.chart import Chart
-from sweep.classify.orbit.follow import TIGHTEST, Trace, tolerance, trough_stretch
+from sweep.classify.orbit.follow import TIGHTEST, tolerance, trough_stretch
 from sweep.classify.orbit.magnification import bearable_error
-from sweep.classify.records import Limits, Run
+from sweep.classify.orbit.trace import Trace
+from sweep.classify.orbit.triggers import gauges_at
+from sweep.classify.records import Limits, Position, Run
 from sweep.classify.shoot.loop import CLOSED, Loop, Shot, loop_radius, relative_size
 from sweep.integrate import linalg
-from sweep.integrate.lanes import largest, length, once
+from sweep.integrate.lanes import every, largest, length, once
 from sweep.integrate.shapes import Flag, Mask, Number, Vector
 from sweep.models.system import System
 
@@ -48,10 +50,17 @@ class Reading(NamedTuple):
     supposed_lost: Mask  # those that the attempt leaves out, though the run still has them
     fastest: Vector  # a pinned block's growth rate lies between those of two of its members
     slowest: Vector
+    as_triggered: Flag  # it began with the conditions of pulses as they are in the run itself
 
     @staticmethod
     def of(
-        chart: Chart, limits: Limits, run: Run, shot: Shot, trace: Trace, loop: Loop, absent: Mask
+        chart: Chart,
+        limits: Limits,
+        run: Run,
+        shot: Shot,
+        trace: Trace,
+        loop: Loop,
+        truth: Position,
     ) -> "Reading":
         system, pinned = chart.system, shot.pinned
         radius = loop_radius(system, shot.weight * (shot.y - shot.centre))
@@ -64,9 +73,10 @@ class Reading(NamedTuple):
         return Reading(
             *(shot, trace, loop, precision, radius, span, step),
             vanishing=system.population & ~pinned & ~shot.grounded & (step < VANISHING),
-            supposed_lost=pinned & ~absent,
+            supposed_lost=pinned & ~truth.pinned,
             fastest=system.block_maximum(jnp.where(pinned, growth, -jnp.inf)),
             slowest=-system.block_maximum(jnp.where(pinned, -growth, -jnp.inf)),
+            as_triggered=_as_triggered(chart, run, shot, trace, truth),
         )
 
     @property
@@ -85,6 +95,14 @@ class Reading(NamedTuple):
     @property
     def gap_length(self) -> Number:
         return length(self.shot.weight * self.loop.gap)
+
+
+def _as_triggered(chart: Chart, run: Run, shot: Shot, trace: Trace, truth: Position) -> Flag:
+    """Newton's steps must not carry a run over a condition without its pulse."""
+    if trace.triggers is None:
+        return run.t >= 0
+    own, real = (gauges_at(chart, run.t, at) < 0 for at in (Position(*shot[:3]), truth))
+    return every(own == real) & ~trace.triggers.chatter
 
 
 def _precision(

@@ -16,7 +16,7 @@ from sweep.classify.shoot.evidence import (
 from sweep.classify.shoot.loop import Shot
 from sweep.classify.shoot.reading import ROUGHLY, Reading
 from sweep.integrate.lanes import TINY, length, some
-from sweep.integrate.shapes import Flag
+from sweep.integrate.shapes import Flag, Mask, Vector
 from sweep.models.system import System
 
 MOST_LOOPS = 48  # shrinking by 2/3 a loop, enough to reach the smallest cycle that is resolved
@@ -35,6 +35,8 @@ def next_shot(system: System, run: Run, seen: Reading) -> Shot:
     moved = shot.y + jnp.where(system.population, jnp.log1p(step), step)
     newly_lost = seen.vanishing & steering
     y = jnp.where(shot.pinned | newly_lost | ~steering, seen.loop.end, moved)
+    if system.jumps and any(len(block) > 1 for block in system.blocks):
+        y, newly_lost = _mixed(system, run, shot, y, newly_lost)
     full_step = steering & is_stable(seen) & (share == 1) & ~slow & ~some(seen.vanishing)
     # Next to a stable cycle, steps that do not shrink are the solver's noise.
     noisy = _is_all_but_there(seen) & ~has_converged(seen) & ~slow & (run.shots >= QUICK_LOOPS)
@@ -42,6 +44,7 @@ def next_shot(system: System, run: Run, seen: Reading) -> Shot:
     return shot._replace(
         y=y,
         pinned=shot.pinned | newly_lost,
+        grounded=shot.grounded & ~newly_lost,
         weight=jnp.where(newly_lost, 0, shot.weight),
         centre=(trace.low + trace.high) / 2,
         rtol=jnp.where(precision.resolved, jnp.maximum(enough, TIGHTEST), precision.needed),
@@ -49,6 +52,14 @@ def next_shot(system: System, run: Run, seen: Reading) -> Shot:
         step_bound=jnp.where(full_step, seen.step_length + precision.step, jnp.inf),
         steered=shot.steered + length(shot.weight * (y - seen.loop.end)) + some(newly_lost),
     )
+
+
+def _mixed(system: System, run: Run, shot: Shot, y: Vector, lost: Mask) -> tuple[Vector, Mask]:
+    """Jumps can pass a cohort from stage to stage for ever, where a flow would spread it out."""
+    lead = system.block_maximum(jnp.where(lost, y, -jnp.inf))
+    empty_stage = shot.grounded & (lead > -jnp.inf)
+    y = jnp.where(shot.pinned & (run.shots % 2 == 1), (shot.y + y) / 2, y)
+    return jnp.where(empty_stage, lead, y), lost | empty_stage
 
 
 def finer_shot(following: Shot, seen: Reading) -> Shot:

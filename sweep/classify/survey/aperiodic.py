@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 
-from sweep.classify.orbit.follow import Trace
+from sweep.classify.orbit.trace import Trace
 from sweep.integrate.lanes import choose, every
 from sweep.integrate.shapes import Averages, Flag, Mask, Number, Vector
 

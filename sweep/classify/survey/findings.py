@@ -5,9 +5,10 @@ from typing import NamedTuple
 import jax.numpy as jnp
 
 from sweep.classify.orbit.chart import RARE, SCARCE, Chart
-from sweep.classify.orbit.follow import Course, Trace, tangent_size, trough_stretch
+from sweep.classify.orbit.follow import tangent_size, trough_stretch
 from sweep.classify.orbit.lingering import DEEPEST
 from sweep.classify.orbit.magnification import bearable_error
+from sweep.classify.orbit.trace import Course, Trace
 from sweep.classify.records import Limits, Position
 from sweep.classify.survey.aperiodic import Streak
 from sweep.classify.survey.window import AT_REST, History, count_loops

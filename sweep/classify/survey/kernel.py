@@ -3,10 +3,12 @@
 import jax.numpy as jnp
 
 from sweep.classify.orbit.chart import Chart, ChartMaker
-from sweep.classify.orbit.follow import TIGHTEST, Trace
+from sweep.classify.orbit.follow import TIGHTEST
 from sweep.classify.orbit.magnification import DEEP_PASSAGE, REMEMBERED, calling_for
 from sweep.classify.orbit.plain import suits_plain_steps
-from sweep.classify.records import Cell, Limits, Method, Position, Run, Stage
+from sweep.classify.orbit.pulses import chatters
+from sweep.classify.orbit.trace import Trace
+from sweep.classify.records import BEYOND_ANY_SCALE, Cell, Limits, Method, Position, Run, Stage
 from sweep.classify.survey.aperiodic import STRETCHED, Streak, is_chaotic, is_torus
 from sweep.classify.survey.findings import (
     Findings,
@@ -23,7 +25,7 @@ from sweep.classify.survey.findings import (
 from sweep.classify.survey.heteroclinic import Troughs
 from sweep.classify.survey.window import MOSTLY_QUIET, History, is_stiff, take_window
 from sweep.classify.transitions import code, conclude, give_up, shooting_stage, surveying_stage
-from sweep.classify.unbounded import BEYOND_ANY_SCALE, conclude_unbounded
+from sweep.classify.unbounded import conclude_unbounded
 from sweep.integrate.lanes import TINY, choose, every, some
 from sweep.integrate.shapes import Flag, Mask, Number, Vector
 from sweep.labels import Dynamics, Reason
@@ -35,6 +37,7 @@ NEARLY_CLOSED = 1e-4
 FINEST_SEARCH = 1e-11  # the tolerance down to which a hidden cycle is sought
 STALL_STEPS = 2048  # more than a dive to zero takes, during which the clock stands still too
 LONGEST_TIME = 1e35  # much later, the raised densities of rare populations would tell
+OFF_SCALE = 4.0  # e-folds between a state's start and its peak
 STALL_TIME = 1e-13  # of the time run
 
 
@@ -49,7 +52,7 @@ def survey(
     troughs: Troughs,
     streak: Streak,
 ) -> tuple[Run, Position, History, Troughs, Streak]:
-    chart = chart_of(system, limits, cell, run)
+    chart, given = chart_of(system, limits, cell, run), (run, stored, history, troughs, streak)
     start = chart.locate(run, stored)
     course, trace, troughs = take_window(chart, limits, cell, run, start, history, troughs, streak)
     seen, end = Findings.of(course, start, trace, history), trace.position
@@ -66,6 +69,8 @@ def survey(
     run = _choose_next_stage(system, run, trace, seen.growth, plain)
 
     history = seen.as_history()
+    if system.pulsed:
+        run = give_up(run, chatters(trace), Reason.ENDLESS_CHATTER)
     run = conclude_unbounded(system, cell, run, chart.densities(end))
     run = _conclude_aperiodic(limits, run, seen, streak, before.high)
     run = _conclude_heteroclinic(chart, run, end, troughs, end.pinned | seen.dead, seen.rate)
@@ -75,7 +80,18 @@ def survey(
     run = give_up(run, is_swamped(seen) & (course.rtol <= TIGHTEST), Reason.ERROR_MAGNIFIED)
     fruitless = is_fruitless(limits, run.steps, history) & ~streak.chaotic
     run = give_up(run, fruitless, Reason.STILL_OSCILLATING)
-    return _stop_if_spent(limits, run, trace, seen.loops), end, history, troughs, streak
+    records = _stop_if_spent(limits, run, trace, seen.loops), end, history, troughs, streak
+    return _begun_again(chart, given, records) if system.jumps else records
+
+
+def _begun_again(chart: Chart, given: tuple, records: tuple) -> tuple:
+    """A run with jumps has had no fast stage, so its first window may show another scale."""
+    before, run = given[0], records[0]
+    peak = jnp.maximum(jnp.abs(run.low), jnp.abs(run.high))
+    off = (peak > 0) & (jnp.abs(jnp.log(peak / chart.scale)) > OFF_SCALE)
+    again = (before.steps == 0) & some(off) & (run.stage != Stage.DONE)
+    rescaled = before._replace(scale=jnp.where(off, peak, before.scale), steps=run.steps)
+    return choose(again, (rescaled, *given[1:]), records)
 
 
 def _moved_on(run: Run, seen: Findings, gone: Mask, rarest: Vector) -> Run:

@@ -5,8 +5,10 @@ from typing import NamedTuple
 import jax.numpy as jnp
 
 from sweep.classify.orbit.chart import SCARCE, Chart
-from sweep.classify.orbit.follow import Course, Trace, follow, start_trace, tolerance
+from sweep.classify.orbit.follow import follow, tolerance
+from sweep.classify.orbit.pulses import STEPS_TO_PAUSE, can_pause, chatters, is_pending
 from sweep.classify.orbit.section import Section
+from sweep.classify.orbit.trace import Course, Trace, start_trace
 from sweep.classify.records import (
     Cell,
     Limits,
@@ -24,6 +26,7 @@ WINDOW_GROWTH = 0.5  # of the steps so far, added to that: few windows, and litt
 AT_REST = 1e-5  # range of log density within which the survivors have stopped
 MOSTLY_QUIET = 0.9  # share of quiet steps at which the dearer implicit solver starts to pay
 QUICK_LOOP = 200  # steps; shorter loops are quiet because they are small, not because of stiffness
+GENERATIONS_PER_LOOP = 4  # about the shortest swing of a host and its parasitoid
 LAST_SHARE = 0.25  # of the loops so far: the shortest window that still says something
 SEED = 1e-6  # added to the tangent in each window, in case it has lost a direction
 LONGEST_WINDOW = 1e4  # times the time run: steps at rest grow fivefold, and tests must keep up
@@ -74,13 +77,15 @@ def take_window(
     loops_left = jnp.where(streak.chaotic & short_of_verdict, loops_left, jnp.inf)
 
     def going(trace: Trace, notes: tuple[Troughs, Flag]) -> Flag:
-        return (
+        wanted = (
             (trace.steps < quota)
             & (count_loops(course, trace) < loops_left)
-            & ~notes[1]
-            & chart.covers(trace.low)
             & (trace.elapsed < LONGEST_WINDOW * (run.t + run.h))
         )
+        if system.pulsed:
+            wanted |= ~can_pause(course, trace) & (trace.steps < quota + STEPS_TO_PAUSE)
+            wanted = (wanted | is_pending(trace)) & ~chatters(trace)
+        return wanted & ~notes[1] & chart.covers(trace.low)
 
     def observe(trace: Trace, notes: tuple[Troughs, Flag]) -> tuple[Troughs, Flag]:
         tracked = system.population & ~trace.pinned & ~trace.grounded
@@ -93,6 +98,8 @@ def take_window(
 
 
 def count_loops(course: Course, trace: Trace) -> Number:
+    if course.chart.system.discrete:
+        return jnp.minimum(trace.returns.number, trace.steps / GENERATIONS_PER_LOOP)
     if course.chart.system.forced:
         return trace.returns.number
     return jnp.floor(largest(jnp.where(course.ignored, 0, trace.turns)) / 2)
