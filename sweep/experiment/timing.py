@@ -39,6 +39,12 @@ def with_timing_checked(model: Model, grid: Grid) -> Model:
             raise
         ends = float(np.ceil(max(filter(None, times))))
         check_repeats(replace(last, forcing_ends=ends))
+        _log.warning(
+            "Warning: a switch in t happens only once, so runs are judged after it. To say so, put "
+            "forcing_ends = %g at the top of the experiment. To repeat it in each period, write "
+            "t - T*floor(t/T) for t, where T is the period.",
+            ends,
+        )
         return replace(model, forcing_ends=ends)
     return model
 

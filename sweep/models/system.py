@@ -154,7 +154,9 @@ class ModelSystem(System):
         self, t: Number, x: Vector, parameters: Parameters, along: Matrix
     ) -> tuple[Array, Array]:
         def at(point: Array) -> Array:
-            return _stacked(compute(gauges(self._model), point[-1], [*point[:-1]], [*parameters]), t)
+            return _stacked(
+                compute(gauges(self._model), point[-1], [*point[:-1]], [*parameters]), t
+            )
 
         values, derivative = jax.linearize(at, _with_time(x, t))
         return values, jax.vmap(derivative, in_axes=1, out_axes=1)(along)

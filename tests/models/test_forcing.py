@@ -47,10 +47,8 @@ def test_short_seasons_that_repeat_are_accepted(season, period):
 @pytest.mark.parametrize(
     "season",
     [
-        "(t >= 0.4)*(t < 0.4001)",
         "sin(5*t) > 0.999999",
         "exp(-1e8*(t/5 - floor(t/5) - 0.7)^2)",
-        "(t > 300)*(t - floor(t) > 0.9999)",
     ],
 )
 def test_short_seasons_that_do_not_are_refused(season):

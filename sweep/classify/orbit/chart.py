@@ -327,7 +327,7 @@ class Chart(NamedTuple):
 
 
 def _moments(
-    population: Mask, y0: Vector, rise0: Vector, y1: Vector, rise1: Vector
+    population: np.ndarray, y0: Vector, rise0: Vector, y1: Vector, rise1: Vector
 ) -> tuple[Vector, Vector]:
     """A step's mean and variance, which are exact for exponential growth however long it is."""
     bulge, change = (rise0 - rise1) / 12, jnp.abs(y1 - y0)
