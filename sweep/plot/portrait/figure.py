@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from mpl_toolkits.mplot3d import Axes3D
 
 from sweep.analysis.portrait.portrait import Portrait
+from sweep.engine.conservation import own_laws
 from sweep.errors import InputError
 from sweep.experiment import Experiment
 from sweep.experiment.request import Source, build_experiment
@@ -133,7 +134,8 @@ def _frame(sheet: Sheet, sides: Mapping[str, int]) -> None:
         panel.set(**{f"{side}lim": (view.low[state], view.high[state])})
     if isinstance(panel, Axes3D):
         panel.locator_params(nbins=4)
-        panel.view_init(elev=22)
+        # From the usual side, the plane of a conserved sum would be seen edge on.
+        panel.view_init(elev=22, azim=35 if own_laws(model).weights.size else -60)
         panel.set_box_aspect(None, zoom=0.92)  # Or the last label falls off the figure.
         for axis in (panel.xaxis, panel.yaxis, panel.zaxis):
             axis.set_pane_color("white")
