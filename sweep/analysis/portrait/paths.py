@@ -11,7 +11,8 @@ from scipy.spatial import KDTree
 from sweep.analysis.equilibria.faces import TRACE
 from sweep.analysis.equilibria.roots import jacobian_at
 from sweep.analysis.portrait.view import States, View
-from sweep.engine.series import FIRST_STEP, STRETCH, Tracer
+from sweep.engine.place import FIRST_STEP, STRETCH
+from sweep.engine.series import Tracer
 from sweep.models import Model
 from sweep.models.structure import scales_of
 from sweep.settings import Settings
