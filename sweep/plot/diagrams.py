@@ -12,6 +12,7 @@ from matplotlib.collections import LineCollection
 from sweep.engine.rows import kinds_of
 from sweep.errors import InputError
 from sweep.labels import Dynamics
+from sweep.models.model import DISCRETE
 from sweep.plot.attractors import OSCILLATING, SLOT, attractors_along, peaks_of
 from sweep.plot.canvas import Canvas, Target
 from sweep.plot.cells import (
@@ -28,6 +29,7 @@ from sweep.plot.outcomes import code_outcomes
 from sweep.plot.scales import value_limits
 from sweep.plot.selection import Selection, caption, multistable, read
 from sweep.plot.style import is_log, label_x, literal, named, set_ylabel, swatches, words
+from sweep.store.summary import recorded_model
 
 _MAX_ROWS = 5  # Taller stacks of panels do not fit a page.
 _MANY_POINTS = 16  # An attractor with more is drawn in finer dots, so that its density shows.
@@ -47,6 +49,7 @@ def draw_bifurcation(selection: Selection, target: Target, diagram: Diagram | No
         )
     ends = ("minimum", "maximum") if peaks is None else ("maximum",)
     swings = peaks is not None and np.isin(attractors["dynamics"], OSCILLATING).any()
+    swings &= recorded_model(selection.dataset).get("time") != DISCRETE  # A map has all its points.
     outcomes, several = code_outcomes(attractors), multistable(selection)
     if attractors.sizes[SLOT] == 1:  # As on a map, which tells the ends of swept starts apart.
         outcomes = read(selection, "regime").expand_dims(SLOT, axis=1)

@@ -58,6 +58,20 @@ def test_a_slice_is_run_at_the_values_that_are_held():
     assert z == pytest.approx(2 * MAXIMA[2.34], abs=5e-4)
 
 
+def test_a_map_shows_every_point_of_its_cycle():
+    ricker = sweep.Model(
+        time="discrete",
+        equations={"x": "x*exp(r*(1 - x))"},
+        parameters={"r": 1},
+        initial={"x": 0.5},
+    )
+    panel = sweep.plot_map(sweep.run(ricker, {"r": [1.5, 2.3, 2.6]}))
+    r, x = points_of(panel).T
+    assert r.tolist() == [1.5] + 2 * [2.3] + 4 * [2.6]
+    assert [x[r == value].mean() for value in (1.5, 2.3, 2.6)] == pytest.approx([1, 1, 1])
+    assert panel.get_ylabel() == "$x$"
+
+
 def test_with_neither_peaks_nor_equations_the_extremes_are_drawn(cascade):
     bare = cascade.drop_vars(["peaks", "peak"])
     bare.attrs = {name: value for name, value in bare.attrs.items() if name != "experiment"}

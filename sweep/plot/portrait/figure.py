@@ -58,6 +58,11 @@ def draw_portrait(
     experiment: Experiment, target: Target, states: Sequence[str] | None, hide: Collection[str]
 ) -> tuple[Axes, Portrait]:
     model = experiment.model
+    if model.discrete or model.pulses or model.prelude:
+        raise InputError(
+            "A portrait is of a flow, with no generations, pulses or forcing that ends. "
+            "`sweep simulate` draws this model's runs, and a sweep of its starts draws its basins."
+        )
     shown, hide = _shown(model, states), [hide] if isinstance(hide, str) else hide
     require_known(hide, PARTS, "part", "hide")
     # With one state, the other side is its rate, or under forcing the time.
