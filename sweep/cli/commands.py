@@ -124,7 +124,11 @@ def plot(
     boundaries: FindBoundaries = False,
     boundaries_from: BoundariesFrom = None,
     branches: Annotated[
-        bool, typer.Option("--branches", help="Along one axis, add unstable equilibria too.")
+        bool,
+        typer.Option("--branches", help="Along one axis, add all equilibria and cycles."),
+    ] = False,
+    cycles: Annotated[
+        bool, typer.Option("--cycles", help="As --boundaries, with the bifurcations of cycles.")
     ] = False,
     diagram: Annotated[
         str | None,
@@ -143,6 +147,7 @@ def plot(
         y=y,
         boundaries=boundaries_from or boundaries,
         branches=branches,
+        cycles=cycles,
         diagram=cast("Diagram | None", diagram),
         **options,
     )

@@ -43,6 +43,7 @@ def plot_map(
     ax: Axes | Sequence[Axes] | np.ndarray | None = None,
     boundaries: Boundaries = False,
     branches: bool = False,
+    cycles: bool = False,
     diagram: Diagram | None = None,
     **options: Unpack[FigureOptions],
 ) -> Axes | np.ndarray:
@@ -59,7 +60,8 @@ def plot_map(
         ax: Existing axes to draw on, one for each panel.
         boundaries: True to find the exact boundaries and lay them over the figure, or a table of
             them from `boundaries`, or its CSV file.
-        branches: On the diagram of one axis, add every branch of equilibria, unstable ones too.
+        branches: On the diagram of one axis, add the equilibria and cycles, unstable ones too.
+        cycles: Find the boundaries, with the bifurcations of cycles, unless a table is given.
         diagram: Along one axis, "orbit" for every local maximum or "envelope" for the extremes.
             By default the first, unless there are `branches` or the peaks cannot be had.
         **options: `title`, `size` in inches and `dpi`; and `xlabel`, `xlim` and `xscale`, with the
@@ -70,6 +72,7 @@ def plot_map(
     if var == name_in(dataset, "peaks") and name_in(dataset, "peak") not in at:
         var, diagram = "regime", diagram or "orbit"
     selection = select(dataset, var, at, x, y, target.options)
+    boundaries = cycles if boundaries is False else boundaries
     if selection.scattered and (boundaries is not False or branches):
         raise InputError("A table or a sample has no boundaries or branches. Leave them out.")
     is_map = len(selection.drawn) == 2 or bool(selection.scattered)
@@ -91,7 +94,7 @@ def plot_map(
     else:
         canvas = draw_profile(selection, var, target)
     if boundaries is not False or branches:
-        overlay(canvas, selection, var, boundaries, branches)
+        overlay(canvas, selection, var, boundaries, branches, cycles)
     heading = [selection.dataset.attrs.get("model", ""), caption(selection.fixed)]
     if var != "regime":
         heading.insert(1, selection.quantity(var))

@@ -49,6 +49,7 @@ _LINES = {
     "other": _Line("other", (0, (1, 1.5))),
     "cycle_transcritical": _Line("invasion of a cycle", "solid", "#A50026"),
     "cycle_fold": _Line("fold of cycles", _DASHED, "#A50026"),
+    "cycle_branch_point": _Line("branch point of cycles", (0, (9, 1.5)), "#A50026"),
     "torus": _Line("torus", _DASH_DOT, "#A50026"),
     "period_doubling": _Line("period doubling", (0, (2.5, 1.2)), "#1A237E"),
     "homoclinic": _Line("homoclinic", "solid", "#7B1FA2"),
@@ -65,17 +66,21 @@ _FAINT = "#777777"
 _CROWDED_EDGE = 0.9  # of a panel: beyond this, letters above or to the right would not fit
 _SOLID = {"dash_offset": 0, "dash_list": None}
 _HEADROOM = 2  # times the attractors' range: a branch may run off to infinity, and is cut here
-_UNSTABLE: dict[str, Any] = {
-    "color": _FAINT,
-    "linewidth": 1,
-    "linestyle": (0, (3, 2)),
-    "zorder": 0.9,
+_BRANCHES: dict[str, dict[str, Any]] = {
+    "stable equilibrium": {"color": "black", "linewidth": 0.7},
+    "unstable equilibrium": {"color": _FAINT, "linewidth": 1, "linestyle": (0, (3, 2))},
+    "stable cycle": {"color": "#00594C", "linewidth": 0.9},
+    "unstable cycle": {"color": "#00594C", "linewidth": 1.3, "linestyle": (0, (1, 1.2))},
 }
-_STABLE: dict[str, Any] = {"color": "black", "linewidth": 0.7, "zorder": 0.9}
 
 
 def overlay(
-    canvas: Canvas, selection: Selection, variable: str, boundaries: Boundaries, branches: bool
+    canvas: Canvas,
+    selection: Selection,
+    variable: str,
+    boundaries: Boundaries,
+    branches: bool,
+    cycles: bool,
 ) -> None:
     drawn = selection.drawn
     if branches and (len(drawn) != 1 or variable != "regime"):
@@ -103,7 +108,7 @@ def overlay(
         pinned = {name: [values[name]] for name in swept_inputs if name not in drawn}
         return build_experiment(selection.dataset, axes | pinned)
 
-    table_of = cache(lambda held: _table(boundaries, lambda: experiment(held)))
+    table_of = cache(lambda held: _table(boundaries, lambda: experiment(held), cycles))
     branches_of = cache(lambda held: _branches(experiment(held)))
     key: dict[str, Artist] = {}
     for panel, place, held in zip(canvas.panels, places, slices, strict=True):
@@ -117,19 +122,29 @@ def overlay(
     canvas.extend_legend(list(key.values()))
 
 
-def _table(boundaries: Boundaries, experiment: Callable[[], Experiment]) -> pd.DataFrame:
+def _table(
+    boundaries: Boundaries, experiment: Callable[[], Experiment], cycles: bool
+) -> pd.DataFrame:
     if isinstance(boundaries, bool):
         from sweep.analysis.bifurcations.boundaries import boundaries_of
 
-        return boundaries_of(experiment())
+        return boundaries_of(experiment(), cycles=cycles)
     return boundaries if isinstance(boundaries, pd.DataFrame) else read_csv(boundaries)
 
 
-def _branches(experiment: Experiment) -> list["Branch"]:
+def _branches(experiment: Experiment) -> list[tuple[str, "Branch"]]:
     from sweep.analysis.bifurcations.boundaries import window_of
+    from sweep.analysis.cycles.diagram import cycles_along
     from sweep.analysis.equilibria.table import branches_along
 
-    return branches_along(window_of(experiment))
+    window = window_of(experiment)
+    equilibria = [] if window.model.forced else branches_along(window)
+    found = {"equilibrium": equilibria, "cycle": cycles_along(window, experiment.settings)}
+    return [
+        (f"{'stable' if branch.stable else 'unstable'} {kind}", branch)
+        for kind, branches in found.items()
+        for branch in branches
+    ]
 
 
 def _draw_boundaries(panel: Axes, table: pd.DataFrame, drawn: tuple[str, ...]) -> dict[str, Artist]:
@@ -216,18 +231,18 @@ def _style(line: _Line, attractor: bool) -> dict[str, Any]:
     }
 
 
-def _draw_branches(panel: Axes, branches: list["Branch"], state: str) -> Mapping[str, Artist]:
+def _draw_branches(
+    panel: Axes, branches: list[tuple[str, "Branch"]], state: str
+) -> Mapping[str, Artist]:
     low, high = panel.get_ylim()
     room = _HEADROOM * max(abs(low), abs(high))
     key: dict[str, Artist] = {}
-    for branch in branches:
-        style = _STABLE if branch.stable else _UNSTABLE
-        panel.plot(branch.axis, branch.states[state], **style)
-        label = f"{'stable' if branch.stable else 'unstable'} equilibrium"
-        key[label] = Line2D([], [], label=label, **style)
+    for label, branch in branches:
+        panel.plot(branch.axis, branch.states[state], zorder=0.9, **_BRANCHES[label])
+        key[label] = Line2D([], [], label=label, **_BRANCHES[label])
     if branches:
-        values = np.concatenate([branch.states[state] for branch in branches])
+        values = np.concatenate([branch.states[state] for _, branch in branches])
         values = values.clip(low - room, high + room)
         margin = (max(values.max(), high) - min(values.min(), low)) / 20
         panel.set_ylim(min(low, values.min() - margin), max(high, values.max() + margin))
-    return dict(sorted(key.items()))
+    return {label: key[label] for label in _BRANCHES if label in key}

@@ -30,6 +30,30 @@ SEASONAL = sweep.Model(
     predators=["y"],
     forcing_period=1,
 )
+# In the logs, the level `level` of the energy attracts. The level 0 is a saddle's loop.
+LEVELS = sweep.Model(
+    equations={"x": "x*v", "y": "y*(u - u^2 - damping*v*(energy - level))"},
+    definitions={
+        "u": "log(x)",
+        "v": "log(y)",
+        "energy": "v^2/2 - u^2/2 + u^3/3",
+        "level": "mu - c^2",
+    },
+    parameters={"mu": -0.1, "c": 0.2, "damping": 1},
+    initial={"x": 3, "y": 1},
+    predators=[],
+)
+# A cycles with R, at a mean of R that lets B in, if B's mortality is low enough.
+CONSUMERS = sweep.Model(
+    equations={
+        "R": "R*(1 - R/K - A/(0.3 + R) - B)",
+        "A": "A*(R/(0.3 + R) - 0.5)",
+        "B": "B*(R - d)",
+    },
+    parameters={"K": 2, "d": 10},
+    initial={"R": 1, "A": 0.2, "B": 0.1},
+    predators=["A", "B"],
+)
 
 
 def of_cycles(model, axes, **arguments):

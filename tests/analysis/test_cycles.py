@@ -1,11 +1,21 @@
-"""Bifurcations of cycles along one axis. Answers are from algebra, or SciPy at rtol 1e-10."""
+"""Bifurcations of cycles and their curves. Answers are from algebra, or SciPy at rtol 1e-10."""
 
 import numpy as np
 import pytest
+from scipy.integrate import solve_ivp
 
 import sweep
 from sweep.analysis.bifurcations.window import NODES
-from tests.analysis.cycle_models import BAUTIN, HARVESTED, SEASONAL, TANH, of_cycles
+from sweep.analysis.cycles.orbit import Orbit
+from tests.analysis.cycle_models import (
+    BAUTIN,
+    CONSUMERS,
+    HARVESTED,
+    LEVELS,
+    SEASONAL,
+    TANH,
+    of_cycles,
+)
 
 LOCAL, GLOBAL = 1e-6, 1e-5
 
@@ -14,6 +24,7 @@ LOCAL, GLOBAL = 1e-6, 1e-5
 def few_nodes(monkeypatch):
     """Nodes only start the branches."""
     monkeypatch.setitem(NODES, 1, (17, 17))
+    monkeypatch.setitem(NODES, 2, (7, 7))
 
 
 def test_the_first_doublings_of_a_cascade():
@@ -55,3 +66,55 @@ def test_a_forced_cycle_loses_stability(eps, ends, kind, b):
     (point,) = of_cycles(SEASONAL, {"b": ends}, parameters={"eps": eps}).itertuples()
     assert (point.kind, point.period, point.attractor) == (kind, 1, True)
     assert point.b == pytest.approx(b, abs=LOCAL)
+
+
+def test_a_cycle_ends_in_a_homoclinic_loop_at_its_saddle():
+    (end,) = of_cycles(LEVELS, {"mu": [-0.2, 0.1]}).itertuples()
+    assert (end.kind, end.attractor) == ("homoclinic", True)
+    np.testing.assert_allclose([end.mu, end.x, end.y], [0.2**2, 1, 1], rtol=0, atol=GLOBAL)
+
+
+def mean_resource(capacity):
+    """Over one period of the cycle without B."""
+
+    def rates(_, y):
+        resource, consumer = np.exp(y[:2])
+        eaten = 1 / (0.3 + resource)
+        return [1 - resource / capacity - consumer * eaten, resource * eaten - 0.5, resource]
+
+    def rising(_, y):
+        return y[0] - np.log(0.3)
+
+    rising.direction = 1
+    span = 0, 100 * capacity
+    with np.errstate(all="ignore"):  # Rejected steps overflow.
+        run = solve_ivp(rates, span, [0, -1, 0], "DOP853", events=rising, rtol=1e-11, atol=1e-11)
+    return np.diff(run.y_events[0][-2:, 2]).item() / np.diff(run.t_events[0][-2:]).item()
+
+
+@pytest.mark.parametrize("capacity", [2, 30], ids=["shallow", "deep troughs"])
+def test_a_cycle_is_invaded_where_its_mean_pays_the_invaders_mortality(capacity):
+    mean = mean_resource(capacity)
+    table = of_cycles(CONSUMERS, {"d": [0.95 * mean, 1.1 * mean]}, parameters={"K": capacity})
+    (point,) = table[table.kind == "cycle_transcritical"].itertuples()
+    assert (point.invader, point.B, point.attractor) == ("B", 0, True)
+    assert point.d == pytest.approx(mean, rel=LOCAL)
+
+
+def test_a_curve_of_folds_runs_from_the_bautin_point_to_the_edge():
+    folds = of_cycles(BAUTIN, {"mu": [-0.2, 0.05], "beta": [-0.2, 0.6]})
+    assert set(zip(folds.kind, folds.curve, strict=True)) == {("cycle_fold", 0)}
+    np.testing.assert_allclose(folds.mu, -(folds.beta**2) / 4, rtol=0, atol=LOCAL)
+    np.testing.assert_allclose([folds.beta.min(), folds.beta.max()], [0, 0.6], atol=1e-3)
+
+
+def test_a_continuum_of_cycles_is_reported_and_given_no_bifurcation():
+    table = of_cycles(LEVELS, {"mu": [-0.1, 0]}, parameters={"damping": 0})
+    assert table.empty
+    assert "continuum" in table.attrs["unfollowed"][0]
+
+
+def test_the_doubled_branch_is_entered_however_exactly_its_start_is_known():
+    """There the equations are singular to rounding, and its direction comes out huge."""
+    direction = Orbit(np.full((1, 1, 1), 1e18), np.zeros(1), np.zeros(1))
+    assert direction.times(1e-18).y.item() == pytest.approx(1)

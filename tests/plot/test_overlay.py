@@ -38,6 +38,10 @@ def test_a_slice_gets_its_own_points_and_unstable_branches(result, tmp_path):
         if line.get_linestyle() == "--" and np.allclose(line.get_ydata(), 0.6)
     )
     assert focus.get_xdata()[[0, -1]] == pytest.approx([2.2, 5], abs=0.08)
+    troughs, peaks = (line.get_xydata().T for line in branches[-2:])
+    cycling = result.sel(m=0.75, K=slice(2.5, None), state="N")
+    for line, extreme in ((troughs, "minimum"), (peaks, "maximum")):
+        np.testing.assert_allclose(np.interp(cycling.K, *line), cycling[extreme], atol=5e-3)
 
 
 def test_what_cannot_be_drawn_is_refused(result, table, tmp_path):

@@ -46,6 +46,19 @@ class Change(NamedTuple):
         return (self.low + self.high) / 2
 
 
+def outcomes_at(
+    window: Window, engine: Engine, positions: Float[np.ndarray, "cell axis"]
+) -> Outcomes:
+    def run(part: np.ndarray) -> Outcomes:
+        return engine.run(*window.inputs(part))
+
+    threads = min(available_cores(), -(-len(positions) // CELLS_PER_THREAD))
+    if threads == 1:
+        return run(positions)
+    with ThreadPoolExecutor(threads) as pool:
+        return join(*pool.map(run, np.array_split(positions, threads)))
+
+
 class EngineLabeller:
     """Numbers the outcomes as they are met: the regime, and on a face who survives, and how."""
 
@@ -54,12 +67,7 @@ class EngineLabeller:
         self._numbers: dict[Outcome, int] = {}
 
     def __call__(self, positions: Float[np.ndarray, "cell axis"]) -> Int[np.ndarray, " cell"]:
-        threads = min(available_cores(), -(-len(positions) // CELLS_PER_THREAD))
-        if threads == 1:
-            cells = self._run(positions)
-        else:
-            with ThreadPoolExecutor(threads) as pool:
-                cells = join(*pool.map(self._run, np.array_split(positions, threads)))
+        cells = outcomes_at(self._window, self._engine, positions)
         states = self._window.model.states
         outcomes, place = distinct_outcomes(cells.regime, cells.dynamics, cells.survives, states)
         return np.array([self._number(outcome) for outcome in outcomes])[place]
@@ -69,9 +77,6 @@ class EngineLabeller:
         sides = [list(self._numbers)[label] for label in change.labels]
         regimes = [side.regime.name.lower() for side in sides]
         return "|".join(regimes if len(set(regimes)) == 2 else outcome_names(sides))
-
-    def _run(self, positions: Float[np.ndarray, "cell axis"]) -> Outcomes:
-        return self._engine.run(*self._window.inputs(positions))
 
     def _number(self, outcome: Outcome) -> int:
         if outcome.regime in (Regime.UNDECIDED, Regime.FAILED):

@@ -49,7 +49,9 @@ class Orbit(NamedTuple):
         )
 
     def times(self, factor: float) -> Self:
-        return self.moved(self, factor - 1)
+        return self._replace(
+            y=factor * self.y, log_widths=factor * self.log_widths, position=factor * self.position
+        )
 
     def along_axis(self, axis: int, sign: float = 1) -> "Orbit":
         """The direction in which only the position changes."""

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
+from sweep.analysis.bifurcations.bisection import outcomes_at
 from sweep.analysis.bifurcations.branches import Bifurcation
 from sweep.analysis.bifurcations.continuation import Box, distances
 from sweep.analysis.bifurcations.curves import OVERHANG, edges_of, whole_box
@@ -20,10 +21,13 @@ from sweep.analysis.cycles.lines import Branch, Line
 from sweep.analysis.cycles.study import Study
 from sweep.engine.engine import Engine
 from sweep.engine.rows import kinds_of
-from sweep.labels import Dynamics
+from sweep.labels import Dynamics, Regime
 from sweep.models.structure import populations_of, structure_of
-from sweep.outcomes import Outcomes
 from sweep.settings import Settings
+
+# The engine's runs only start branches, so a slow cell is left to its quicker neighbours.
+STEPS = 50_000  # for each run: some hundreds of loops
+SIDE = 33  # runs along each of two axes
 
 # With two axes, branches are followed along lines that are chosen thus. All are shares of an axis.
 SCANS = 0.04, 0.35, 0.65, 0.96  # across the whole window, each way
@@ -48,9 +52,7 @@ def find_cycles(
     special: Sequence[Bifurcation] = (),
 ) -> Cycles:
     """`special` lists the points of codimension two. What was not followed is logged."""
-    nodes = window.nodes().reshape(-1, len(window.axes))
-    outcomes = Engine(window.model, settings).run(*window.inputs(nodes))
-    search = _Search(window, outcomes, of_equilibria)
+    search = _Search(window, settings, of_equilibria)
     if not (unfollowed := search.obstacles()):
         with np.errstate(all="ignore"):  # Trial steps may leave the range of the equations.
             if len(window.axes) == 1:
@@ -64,12 +66,19 @@ def find_cycles(
 
 
 class _Search:
-    def __init__(self, window: Window, outcomes: Outcomes, known: Sequence[Bifurcation]) -> None:
-        self.window, self.outcomes, self.known = window, outcomes, known
+    def __init__(self, window: Window, settings: Settings, known: Sequence[Bifurcation]) -> None:
+        self.window, self.known = window, known
         self.study = Study(window, [b.positions for b in known if b.condition.kind == FOLD])
         self.hopfs = [each for each in known if each.condition.kind == HOPF]
-        self.shape = window.nodes().shape[:-1]
-        self.nodes = window.nodes().reshape(-1, len(self.shape))
+        nodes = window.nodes()
+        if len(window.axes) == 2:
+            rows, columns = (
+                np.linspace(0, n - 1, min(n, SIDE), dtype=int) for n in nodes.shape[:2]
+            )
+            nodes = nodes[rows][:, columns]
+        self.shape, self.nodes = nodes.shape[:-1], nodes.reshape(-1, len(window.axes))
+        brief = settings.model_copy(update={"max_steps": min(settings.max_steps, STEPS)})
+        self.outcomes = outcomes = outcomes_at(window, Engine(window.model, brief), self.nodes)
         self.periodic = outcomes.dynamics == Dynamics.CYCLE
         self.periodic |= window.model.forced & (outcomes.dynamics == Dynamics.EQUILIBRIUM)
         self.curves: list[Curve] = []
@@ -155,6 +164,7 @@ class _Search:
         """Neighbours of which one cycles, that end differently with no known curve between."""
         found, edges = self.outcomes, edges_of(self.shape)
         kind = kinds_of(np.column_stack([found.dynamics, found.loops, found.survives]))[1]
+        edges = edges[(found.regime[edges] != Regime.UNDECIDED).all(axis=1)]
         edges = edges[(kind[edges[:, 0]] != kind[edges[:, 1]]) & self.periodic[edges].any(axis=1)]
         edges = edges[np.argsort(found.loops[edges].max(axis=1), kind="stable")]
         middles, changes = self.nodes[edges].mean(axis=1), np.sort(kind[edges], axis=1)

@@ -1,11 +1,12 @@
 """Every non-negative equilibrium of a model: as a table, or as branches along an axis."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Complex, Float
+from jaxtyping import Bool, Complex, Float
 
 from sweep.analysis.bifurcations.branches import Line, seeds_by_face
 from sweep.analysis.bifurcations.curves import whole_box
@@ -67,7 +68,7 @@ def equilibria_of(model: Model) -> pd.DataFrame:
 
 
 class Branch(NamedTuple):
-    """A stretch of equilibria that are all stable, or all not."""
+    """A stretch of equilibria or cycles that are all stable, or all not."""
 
     axis: Float[np.ndarray, " point"]
     states: dict[str, Float[np.ndarray, " point"]]
@@ -75,20 +76,27 @@ class Branch(NamedTuple):
 
 
 def branches_along(window: Window) -> list[Branch]:
-    _require_unforced(window.model)
-    stretches = []
+    stretches: list[Branch] = []
     for system, _, seeds in seeds_by_face(window):
         with np.errstate(all="ignore"):
             arcs = list(Line(system, whole_box(window)).branches(seeds))
         for points in arcs:
             stable = (system.spectrum(points).signs <= 0).all(axis=1)
-            cuts = np.flatnonzero(np.diff(stable)) + 1
-            for first, last in zip([0, *cuts], [*cuts, len(points)], strict=True):
-                # The step over which stability changes counts as unstable.
-                part = points[first:last] if stable[first] else points[max(first - 1, 0) : last + 1]
-                states = dict(zip(window.model.states, system.states(part).T, strict=True))
-                stretches.append(Branch(window.values(part[:, -1:])[:, 0], states, stable[first]))
+            stretches += stretches_of(window, points[:, -1:], system.states(points), stable)
     return stretches
+
+
+def stretches_of(
+    window: Window,
+    positions: Float[np.ndarray, "point 1"],
+    states: Float[np.ndarray, "point state"],
+    stable: Bool[np.ndarray, " point"],
+) -> Iterator[Branch]:
+    for first, last in pairwise([0, *(np.flatnonzero(np.diff(stable)) + 1), len(stable)]):
+        # The step over which stability changes counts as unstable.
+        part = slice(first, last) if stable[first] else slice(max(first - 1, 0), last + 1)
+        named = dict(zip(window.model.states, states[part].T, strict=True))
+        yield Branch(window.values(positions[part])[:, 0], named, stable[first])
 
 
 def _require_unforced(model: Model) -> None:
