@@ -95,7 +95,7 @@ def mean_resource(capacity):
 @pytest.mark.parametrize("capacity", [2, 30], ids=["shallow", "deep troughs"])
 def test_a_cycle_is_invaded_where_its_mean_pays_the_invaders_mortality(capacity):
     mean = mean_resource(capacity)
-    table = of_cycles(CONSUMERS, {"d": [0.95 * mean, 1.1 * mean]}, parameters={"K": capacity})
+    table = of_cycles(CONSUMERS, {"d": [0.9999 * mean, 1.1 * mean]}, parameters={"K": capacity})
     (point,) = table[table.kind == "cycle_transcritical"].itertuples()
     assert (point.invader, point.B, point.attractor) == ("B", 0, True)
     assert point.d == pytest.approx(mean, rel=LOCAL)

@@ -20,6 +20,7 @@ from sweep.analysis.cycles.radau import INTEGRALS, stage_changes
 
 NUDGE = 1e-7  # of a parameter, for the slope along its axis; it only steers Newton
 LEAST_SIZE = 0.01  # of an axis: what a parameter nearer to 0 than this is measured against
+BORDER = 1e-4  # scales the dense rows down, since pivots taken from them would fill the factors
 
 
 class Collocation:
@@ -126,7 +127,8 @@ class Collocation:
         borders = np.array([self._flat(direction) for direction in frame])
         borders[:, : count * (size + 1)] /= count**0.5
         order, rows, starts = _pattern(count, size, len(frame))
-        values = np.concatenate([joins.ravel(), slides.ravel(), borders.ravel()])[order]
+        values = np.concatenate([joins.ravel(), slides.ravel(), BORDER * borders.ravel()])[order]
+        right = np.concatenate([right[: -len(frame)], BORDER * right[-len(frame) :]])
         try:
             return splu(csc_array((values, rows, starts))).solve(right)
         except RuntimeError as error:

@@ -84,6 +84,8 @@ class Path(Corrector):
             steady_from = min(steady_from, here.period) if is_steady(here) else np.inf
             if count > 4 and near and heading @ (chord[1] - chord[0]) > 0:
                 self.end = End.CLOSED
+            elif self._is_leaving(here):
+                self.end = End.EDGE
             elif here.period > ENDLESS * steady_from:
                 self.end = End.ENDLESS
             elif vanishing(here).any():
@@ -93,6 +95,12 @@ class Path(Corrector):
             if self.end is not None:
                 return
         self.end = End.LONG
+
+    def _is_leaving(self, cycle: Cycle) -> bool:
+        """A path may creep to an edge for ever, as a resonance does when the forcing fades."""
+        heading = cycle.tangent.position
+        gaps = np.where(heading > 0, self.box.high - cycle.position, cycle.position - self.box.low)
+        return bool(((gaps < SHORTEST_STEP) & (heading != 0))[self.free].any())
 
     def _step(self, here: Cycle, step: float) -> tuple[Cycle, float, float] | None:
         """The next cycle, the step that led there, and the step to try after it."""
