@@ -88,10 +88,9 @@ def timed(work: Callable[[], T]) -> tuple[T, float]:
 
 
 def by_sweep(case: Case) -> pd.DataFrame:
-    model = sweep.Model(
-        equations=case.equations, parameters=case.parameters, initial=case.initial, predators=[]
-    )
-    table = sweep.boundaries(model, {case.axis: list(case.ends)}, cycles=True, other=False)
+    model = sweep.Model(equations=case.equations, parameters=case.parameters, initial=case.initial)
+    axes = {case.axis: list(case.ends)}
+    table = sweep.boundaries(model, axes, predators=[], cycles=True, other=False)
     table = table[table["kind"].isin(kinds.ALL) & table["attractor"]]
     return table.assign(name=table["kind"].replace(dict.fromkeys(kinds.CONNECTIONS, LOOP)))
 

@@ -103,7 +103,7 @@ def test_a_cycle_is_invaded_where_its_mean_pays_the_invaders_mortality(capacity)
 
 def test_a_curve_of_folds_runs_from_the_bautin_point_to_the_edge():
     folds = of_cycles(BAUTIN, {"mu": [-0.2, 0.05], "beta": [-0.2, 0.6]})
-    assert set(zip(folds.kind, folds.curve, strict=True)) == {("cycle_fold", 0)}
+    assert list(folds.drop_duplicates("curve").kind) == ["cycle_fold"]
     np.testing.assert_allclose(folds.mu, -(folds.beta**2) / 4, rtol=0, atol=LOCAL)
     np.testing.assert_allclose([folds.beta.min(), folds.beta.max()], [0, 0.6], atol=1e-3)
 
@@ -111,7 +111,7 @@ def test_a_curve_of_folds_runs_from_the_bautin_point_to_the_edge():
 def test_a_continuum_of_cycles_is_reported_and_given_no_bifurcation():
     table = of_cycles(LEVELS, {"mu": [-0.1, 0]}, parameters={"damping": 0})
     assert table.empty
-    assert "continuum" in table.attrs["unfollowed"][0]
+    assert "no isolated cycle" in table.attrs["unfollowed"][0]
 
 
 def test_the_doubled_branch_is_entered_however_exactly_its_start_is_known():

@@ -84,10 +84,9 @@ class Line:
             if not self.study.admits(start.loops, start.position):
                 continue
             path = _Cautious(start.flow, self.box)
-            if (first := _first_cycle(path, start)) is None:
-                self.study.note("no cycle was found to start from", start.position)
-            elif start.both_ways and _is_neutral(first):
-                self.study.note("the cycles form a continuum", start.position)
+            first = _first_cycle(path, start)
+            if first is None or (start.both_ways and _is_neutral(first)):
+                self.study.note("no isolated cycle was found to start from", start.position)
             elif not self.covers(start.flow, first.position, first.signature):
                 rows = [_row(first), *self._rows(path, first, start.loops)]
                 if start.both_ways and path.end != End.CLOSED:
