@@ -48,8 +48,8 @@ def draw_bifurcation(selection: Selection, target: Target, diagram: Diagram | No
             "again with a [peaks] table in the experiment, or with peaks=True in Python."
         )
     ends = ("minimum", "maximum") if peaks is None else ("maximum",)
-    swings = peaks is not None and np.isin(attractors["dynamics"], OSCILLATING).any()
-    swings &= recorded_model(selection.dataset).get("time") != DISCRETE  # A map has all its points.
+    flows = recorded_model(selection.dataset).get("time") != DISCRETE  # A map has all its points.
+    swings = flows and peaks is not None and np.isin(attractors["dynamics"], OSCILLATING).any()
     outcomes, several = code_outcomes(attractors), multistable(selection)
     if attractors.sizes[SLOT] == 1:  # As on a map, which tells the ends of swept starts apart.
         outcomes = read(selection, "regime").expand_dims(SLOT, axis=1)
