@@ -8,7 +8,7 @@ OLDEST_TESTS = tests/classify tests/compiler tests/integrate tests/store tests/c
 	tests/execute/test_cluster.py tests/execute/test_progress.py tests/experiment/test_tables.py \
 	tests/plot/test_maps.py
 
-.PHONY: demo gallery papers test test-oldest lint check-gpu clean
+.PHONY: demo gallery papers test test-slow test-oldest lint check-gpu clean
 
 demo: $(VENV)/.installed
 	$(VENV)/bin/sweep run experiments/headline.toml -o out/headline.zarr --overwrite
@@ -20,9 +20,11 @@ gallery: $(VENV)/.installed
 papers: $(VENV)/.installed
 	$(VENV)/bin/python -m papers
 
-test: $(VENV)/.installed-test
+test: MARKED = not slow
+test-slow: MARKED = slow
+test test-slow: $(VENV)/.installed-test
 	$(VENV)/bin/python -m compileall -q sweep # once, and not in each process that a test starts
-	$(VENV)/bin/python -m pytest -n auto --dist loadfile $(TESTS)
+	$(VENV)/bin/python -m pytest -n auto --dist loadfile -m "$(MARKED)" $(TESTS)
 
 # Python 3.11, with each direct dependency at its lower bound. Of all that is installed, only what
 # is imported gets compiled, and only once.

@@ -17,6 +17,8 @@ from benchmarks.validate.comparison import Verdict, check, judge
 from benchmarks.workloads import naji_specialist
 from sweep import Model, load_model
 
+pytestmark = pytest.mark.slow  # Numba has to compile the reference, and then each of its models.
+
 
 def web_with(per_capita, start, **parameters):
     """A model for the reference alone. Each parameter has a value for each set."""

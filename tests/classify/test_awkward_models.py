@@ -10,7 +10,7 @@ from tests.cells import COMPETITORS, cell, scipy_tail
 
 
 @pytest.mark.parametrize("F", [1e2, 1e6])
-def test_fast_migration_matches_radau(F):
+def test_fast_migration_matches_scipy(F):
     def field(t, state):
         x, y, z = state
         flow, eaten = 2.5 * F * x - 1.5 * F * y, x * z / (2 + x)
@@ -22,7 +22,7 @@ def test_fast_migration_matches_radau(F):
 
     result = cell("naji_specialist", sigma1=2.5 * F, sigma2=1.5 * F)
     assert result.regime == "cycle"
-    _, states = scipy_tail(field, (4, 2, 1), 130, result.period, "Radau")
+    _, states = scipy_tail(field, (4, 2, 1), 130, result.period, "LSODA")
     np.testing.assert_allclose(states[:, -1], states[:, 0], rtol=1e-3)
     np.testing.assert_allclose(result.minimum, states.min(axis=1), rtol=1e-4)
     np.testing.assert_allclose(result.maximum, states.max(axis=1), rtol=1e-4)

@@ -146,6 +146,7 @@ def _three_resources(spread):
     return np.array([K, c]) * spread
 
 
+@pytest.mark.slow
 def test_five_consumers_on_three_resources_by_liebigs_minimum():
     consumers, resources = range(5), range(3)
     spreads = np.random.default_rng(0).uniform(0.8, 1.2, (2, 3, 5, 64))

@@ -4,6 +4,7 @@ import jax
 import numpy as np
 
 from sweep.compiler.backends.cpu import Cpu, Loaded
+from sweep.compiler.backends.xla import CPU_OPTIONS
 from sweep.compiler.calling import array_kernel, call, types_of_arrays
 from sweep.compiler.targets import build, host_target
 from sweep.compiler.tracing import trace_kernel
@@ -22,7 +23,7 @@ def fused(function, *examples):
 
 
 def by_xla(function):
-    jitted = jax.jit(function)
+    jitted = jax.jit(function, compiler_options=CPU_OPTIONS)
 
     def run(*arrays):
         with jax.enable_x64():

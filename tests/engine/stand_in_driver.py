@@ -112,7 +112,7 @@ class Driver:
         )
         text = self.edit(text.replace(f"@{ENTRY}(", f"@{ENTRY}(i32 %tid, i32 %ctaid, "))
         count = re.search(rf"@{ENTRY}\((.*?)\)", text)[1].count(",") - 1
-        library = link(targets._machine_code(text, targets.host_target()))
+        library = link(targets._machine_code(text, targets.host_target()._replace(draft=True)))
         kind = ctypes.CFUNCTYPE(None, c_int, c_int, *[c_void_p] * count)
         self.modules.append(entry := (kind(library[ENTRY]), count, library))
         give(module, self.modules.index(entry) + 1)

@@ -1,6 +1,7 @@
 """The CUDA path, as far as it goes without a GPU."""
 
 import sys
+from functools import partial
 
 import jax
 import pytest
@@ -75,10 +76,12 @@ def test_any_failure_is_told_and_xla_takes_over(driver, monkeypatch, caplog, fau
         monkeypatch.setattr(driver, "status", stand_in_driver.LAUNCH_FAILED)
     else:
         monkeypatch.setitem(sys.modules, "cuda.bindings", None)
-    found = sweep.run(MODEL, AXES, device="gpu", threads=1, chunk_size=48)
+    # With wrong numbers a cycle never closes, and so would spend the whole default budget.
+    run = partial(sweep.run, MODEL, AXES, settings={"max_steps": 20_000})
+    found = run(device="gpu", threads=1, chunk_size=48)
     (warning,) = caplog.messages
     assert "Using XLA" in warning
     assert message in warning
-    xr.testing.assert_identical(found, sweep.run(MODEL, AXES, device="cpu", compiler="xla"))
+    xr.testing.assert_identical(found, run(device="cpu", compiler="xla"))
     with pytest.raises(sweep.InputError, match=message):
-        sweep.run(MODEL, AXES, device="gpu", compiler="llvm")
+        run(device="gpu", compiler="llvm")

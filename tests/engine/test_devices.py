@@ -18,7 +18,7 @@ from sweep.engine.program import CAPACITIES, capacity_for
 from sweep.engine.recipes import recipe_for
 from sweep.execute.chunks import gpu_chunk_size
 from sweep.experiment.request import build_experiment
-from tests.engine.test_kernels import every_kernel, formulas
+from tests.engine.test_kernels import every_kernel_by_xla, formulas
 from tests.execute.sweeps import AXES, MODEL, command_after, experiment_file
 
 # Two virtual devices stand in for GPUs. Every kernel call says where its tables were.
@@ -27,9 +27,9 @@ import jax, sys
 from sweep.compiler.backends import xla
 from sweep.engine import program
 from sweep.engine.pool import Pool
-program.CAPACITIES["gpu"] = 128
+program.CAPACITIES["gpu"] = program.CAPACITIES["cpu"]  # So the first has the CPU's kernels.
 jax.config.update("jax_num_cpu_devices", 2)
-xla.GPU_LANES, xla.CPU_OPTIONS["xla_backend_optimization_level"] = 32, 0
+xla.GPU_LANES, xla.CPU_OPTIONS["xla_backend_optimization_level"] = xla.CPU_LANES, 0
 devices, run = jax.devices, Pool.run
 jax.devices = lambda platform: devices("cpu")
 def telling(pool, *arguments):
@@ -44,7 +44,7 @@ SETTLING = 3  # The first values of K, whose cells need one kernel.
 GPU_CAPACITY = CAPACITIES["gpu"]
 
 
-@every_kernel
+@every_kernel_by_xla
 def test_every_kernel_lowers_for_cuda_with_no_call_to_the_host(stage, precision):
     kernel = recipe_for(formulas, stage, precision).kernel()
     with jax.enable_x64():
@@ -58,6 +58,7 @@ def test_every_kernel_lowers_for_cuda_with_no_call_to_the_host(stage, precision)
     assert f"{xla.GPU_LANES}xf{precision[-2:]}" in text
 
 
+@pytest.mark.slow
 def test_the_batch_shape_of_a_gpu_gives_the_same_answers(uninterrupted):
     experiment, expected = build_experiment(MODEL, AXES), uninterrupted.isel(K=slice(SETTLING))
     inputs = experiment.grid.inputs(experiment.model, (slice(SETTLING), slice(None)))
@@ -67,6 +68,7 @@ def test_the_batch_shape_of_a_gpu_gives_the_same_answers(uninterrupted):
     np.testing.assert_allclose(outcomes.mean, expected["mean"].values.reshape(-1, 2), 1e-6)
 
 
+@pytest.mark.slow
 def test_every_device_is_used(uninterrupted, tmp_path):
     arguments = experiment_file(tmp_path), "-o", tmp_path / "out.zarr", "--no-plot"
     options = "--device=gpu", "--chunk-size=2", f"--set=sweep.K={AXES['K'][:SETTLING]}"

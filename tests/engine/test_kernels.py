@@ -18,13 +18,24 @@ from tests.cells import parameter_rows
 from tests.execute.sweeps import MODEL
 
 KERNELS = [(Stage.SETTLE, "float32"), *((s, "float64") for s in Stage if s != Stage.DONE)]
+# XLA takes seconds over each kernel, but other tests need these from it in any case.
+USUAL = [(Stage.SETTLE, "float64"), (Stage.SHOOT_PLAIN, "float64")]
 ELF_AARCH64 = 183
 
 model = sweep.load_model(MODEL)
 formulas, limits, capacity = Formulas.of(model), Limits.of(Settings()), capacity_for(model, "cpu")
 STEP_SIZE = RowLayout.of(model).columns(Run)["h"]
-every_kernel = pytest.mark.parametrize(
-    ("stage", "precision"), KERNELS, ids=lambda v: getattr(v, "name", v)
+
+
+def for_each(kernels):
+    return pytest.mark.parametrize(
+        ("stage", "precision"), kernels, ids=lambda v: getattr(v, "name", v)
+    )
+
+
+every_kernel = for_each(KERNELS)
+every_kernel_by_xla = for_each(
+    [pytest.param(*kernel, marks=() if kernel in USUAL else pytest.mark.slow) for kernel in KERNELS]
 )
 
 
@@ -53,11 +64,17 @@ def results(backend, kernel, inputs, rows):
 
 
 @every_kernel
-def test_every_width_gives_the_same_bits_and_agrees_with_xla(stage, precision):
-    inputs, host, xla = inputs_for(stage), cpu.Cpu(host_target()), Xla.on("cpu", 0)
+def test_every_width_gives_the_same_bits(stage, precision):
+    inputs, host = inputs_for(stage), cpu.Cpu(host_target())
     found, *others = (results(host, drafted(stage, precision, w), *inputs) for w in (1, 4, 8))
     for other in others:
         np.testing.assert_equal(other, found)
+
+
+@every_kernel_by_xla
+def test_every_kernel_agrees_with_xla(stage, precision):
+    inputs, xla = inputs_for(stage), Xla.on("cpu", 0)
+    found = results(cpu.Cpu(host_target()), drafted(stage, precision, 1), *inputs)
     expected = results(xla, xla.build(recipe_for(formulas, stage, precision), capacity), *inputs)
     np.testing.assert_array_equal(found.pop("status"), expected.pop("status"))
     if (

@@ -136,7 +136,7 @@ def test_basins_persistence_and_derived_quantities_are_layers(explore):
     assert page.colour(2, 1) == COLOURS["yes"]
 
 
-def test_names_stay_text(explore):
+def test_names_stay_text_and_the_policy_forbids_every_source_but_the_page(explore):
     name = '<b>&lt;</b><a href="x">$a$</a></script><img src=x onerror=alert(1)>'
     result = in_memory({"K": [0.5, 2, 4]}).rename(K=name).assign_coords(state=[f"{name}N", "P"])
     result[f"{name}!"] = result["period"].assign_attrs(long_name=name)
@@ -152,15 +152,13 @@ def test_names_stay_text(explore):
     assert page.text("#chosen").startswith(name)
     assert page.page.locator("a[href], a[*|href], img:not(#run)").count() == 0
 
-
-def test_the_policy_forbids_every_source_but_the_page_itself(explore):
-    page = explore(in_memory({"K": [1, 2]}))
     policy = page.page.get_attribute("meta[http-equiv]", "content")
     sources = {source for rule in policy.split(";") for source in rule.split()[1:]}
     assert policy.startswith("default-src 'none';")
     assert {source for source in sources if not source.startswith("'sha256-")} == {
         *("'none'", "'unsafe-inline'", "data:", "blob:")
     }
+    assert page.problems == []
     assert page.page.evaluate("fetch('data:,x').then(() => 'sent', () => 'refused')") == "refused"
     page.page.close()
     page.problems.clear()  # The browser has reported that refusal.

@@ -30,6 +30,7 @@ def test_each_experiment_runs_and_opens_with_its_own_command(paper, name):
     assert f"sweep {command} {path.as_posix()}" in experiments.text(name)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("paper", build.PAPERS)
 def test_a_tiny_grid_agrees_with_the_committed_page(paper):
     claims, committed = build.check(build.PAPERS[paper], tiny(paper)), oracle.rows(paper)
@@ -43,6 +44,7 @@ def test_a_tiny_grid_agrees_with_the_committed_page(paper):
             assert claim.verdict == verdict, claim
 
 
+@pytest.mark.slow
 def test_a_paper_gets_a_figure_for_each_file_and_a_small_one_for_its_page(tmp_path):
     paper, experiments = build.PAPERS["daga"], tiny("daga")
     claims = build.build(paper, experiments, tmp_path, tmp_path / "docs")

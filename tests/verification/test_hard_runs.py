@@ -10,7 +10,7 @@ from sweep.execute.layout import layout_of
 from sweep.experiment.request import build_experiment
 from sweep.models.structure import Formulas
 from sweep.store.memory import MemoryResult
-from sweep.verification import run
+from sweep.verification import run, solver
 from sweep.verification.compare import Claim
 from sweep.verification.judge import judge
 from sweep.verification.records import Ending, Problem
@@ -32,6 +32,12 @@ CHAIN = Model(
 ANY = np.full((3, 4), 1.0), np.inf  # Measures, and a doubt that lets them be anything.
 
 
+@pytest.fixture(autouse=True)
+def _no_idle_lanes(monkeypatch):
+    """Most of these runs are alone, and an idle lane costs as much as a busy one."""
+    monkeypatch.setattr(solver, "LANES", 1)
+
+
 def verdict(start, dynamics, alive, measures=ANY, period=np.nan, steps=30_000, **values):
     def among(names):
         return np.array([state in names for state in CHAIN.states])
@@ -41,8 +47,8 @@ def verdict(start, dynamics, alive, measures=ANY, period=np.nan, steps=30_000, *
     stored = Ending(dynamics, among(alive), measures[0], period, measures[1])
     regime = Claim(CHAIN, problem, Regime.PENDING, stored, 0).regime_of(stored)
     with in_double_precision():
-        solver = solver_for(Formulas.of(CHAIN))
-        return judge(solver, [Claim(CHAIN, problem, regime, stored, 1e-3)], 1e-7, steps)[0]
+        claim = Claim(CHAIN, problem, regime, stored, 1e-3)
+        return judge(solver_for(Formulas.of(CHAIN)), [claim], 1e-7, steps)[0]
 
 
 def at(*point):
@@ -78,6 +84,7 @@ def test_chaos_is_told_from_a_cycle():
     assert verdict([0.1, 0.1, 5, 0], Dynamics.CHAOS, "xyz", b=2.3).word == "disagrees"
 
 
+@pytest.mark.slow
 def test_a_stiff_run_is_settled(monkeypatch):
     monkeypatch.setattr(run, "PATIENCE", 8)
     stored = at(0.8, 0, 0, -0.8e-7)
