@@ -1,7 +1,8 @@
 """The built-in models typed again as per-capita rates, sharing nothing with the package.
 
 Each takes densities `x`, their logs `u`, and the parameters in the order of PARAMETERS. Ratios
-come from the logs, so that they stay right when both densities underflow.
+come from the logs, so that they stay right when both densities underflow. Maps and models with
+pulses are left out, and so are not among those that benchmarks.validate takes by name.
 """
 
 from typing import TypeAlias

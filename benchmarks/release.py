@@ -21,9 +21,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from benchmarks.equations import PARAMETERS
 from benchmarks.memory import measure
 from benchmarks.validate import draw
-from sweep import builtin_names, load_model
+from sweep import load_model
 from sweep.display.tables import markdown
 
 CHECKOUT = Path(__file__).parent.parent
@@ -122,7 +123,7 @@ def warm(old: Side, new: Side, folder: Path) -> Iterator[dict[str, str]]:
 
 
 def validation(old: Side, new: Side, folder: Path) -> Iterator[dict[str, str]]:
-    for name in builtin_names():
+    for name in PARAMETERS:
         values, defaults = draw(model := load_model(name), SETS, seed=0), model.parameters
         np.savetxt(
             folder / "sets.csv", values, delimiter=",", header=",".join(defaults), comments=""

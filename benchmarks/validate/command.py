@@ -15,13 +15,14 @@ from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
 
+from benchmarks.equations import PARAMETERS
 from benchmarks.generated.families import generate
 from benchmarks.generated.web import Web
 from benchmarks.reference.answers import answers
 from benchmarks.validate.builtin import BuiltIn, draw
 from benchmarks.validate.comparison import Verdict, check
 from benchmarks.validate.summary import Result, summary
-from sweep import builtin_names, load_model
+from sweep import load_model
 
 MODELS_PER_PROCESS = 100  # compiled kernels stay in memory, so processes are replaced
 
@@ -66,8 +67,8 @@ def numbers(text: str) -> list[int]:
 
 
 def builtin(text: str) -> str:
-    if text not in builtin_names():
-        raise argparse.ArgumentTypeError(f"{text} is not one of {', '.join(builtin_names())}")
+    if text not in PARAMETERS:
+        raise argparse.ArgumentTypeError(f"{text} is not one of {', '.join(PARAMETERS)}")
     return text
 
 
@@ -85,7 +86,12 @@ def parse(arguments: list[str] | None) -> argparse.Namespace:
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     add = parser.add_argument
-    add("models", nargs="*", type=builtin, help="built-in models; by default, all")
+    add(
+        "models",
+        nargs="*",
+        type=builtin,
+        help="built-in models; by default, all but maps and those with pulses",
+    )
     add("--generated", type=count, metavar="COUNT", help="take this many generated models instead")
     add("--only", type=numbers, metavar="NUMBERS", help="take these generated models, as 3,10-19")
     add("--sets", type=count, default=200, help="of values, for each model")
@@ -104,7 +110,7 @@ def main(arguments: list[str] | None = None) -> int:
         print(web_of(model, options.seed, number + 1).experiment(number), end="")
         return 0
     generated = options.only or range(options.generated or 0)
-    models = [*options.models, *generated] or builtin_names()
+    models = [*options.models, *generated] or list(PARAMETERS)
     # ProcessPoolExecutor hangs once it must replace a process.
     with get_context("spawn").Pool(options.jobs, maxtasksperchild=MODELS_PER_PROCESS) as pool:
         results = pool.map(partial(validate, options), models, chunksize=1)

@@ -16,6 +16,9 @@ EQUILIBRIA = {
     "rosenzweig_macarthur": ({}, (1, 1.5)),
     "allee_prey": ({}, (0.8, 0.12)),
     "hastings_powell": ({"b1": 2}, (0.75, 0.125, 13.75)),
+    "beddington": ({}, (0.5067315, 0.1973074)),
+    "nicholson_bailey_may": ({}, (3, 1.5)),
+    "pest_control": ({}, (2 / 3, 25 / 18)),  # of its flow
 }
 
 
