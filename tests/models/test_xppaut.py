@@ -111,15 +111,26 @@ DOUBLING = "f0(x)=x+x\n" + "".join(f"f{n + 1}(x)=f{n}(f{n}(x))\n" for n in range
 @pytest.mark.parametrize(
     ("line", "message"),
     [
-        ("@ dt=1, METH=disc", "line 2: a discrete map (meth=discrete) cannot"),
-        ("y(t+1)=y", "a discrete map, x(t+1)"),
+        ("@ dt=1, METH=dopri", "line 2: XPPAUT takes meth=dopri for discrete"),
+        ("y(t+1)=t\n@ t0=1", "write (t+1) for t"),
+        ("y(t+1)=y\nglobal 1 x-1 {x=0}", "line 3: a map cannot have a global"),
         ("y'=delay(x,2)", "a delay"),
         ("y'=int{exp(-t)#x}", "integral equation"),
         ("volt y=x", "integral equation"),
         ("y'=normal(0,1)", "noise"),
         ("wiener w", "noise (wiener)"),
         ("markov z 2", "Markov"),
-        ("global 1 x-1 {x=0}", "(global)"),
+        ("global 2 x-1 {x=0}", "a sign of 1, -1 or 0"),
+        ("global 1 x-1 x=0", "write global 1 x-0.5 {"),
+        ("global 1 x-1 {x}", "'x' is not name=formula"),
+        ("global 1 x-1 {y=0}", "y is set, but has no equation"),
+        ("global 1 x-1 {arret=1}", "arret cannot be used"),
+        ("global 0 x-1 {x=0}", "Write 1 for a rise"),
+        ("global 1 t {x=1}", "write global 0 t"),
+        ("par a=1\nglobal 1 x-1 {a=0}", "line 3: this sets the parameter a"),
+        ("par a=1\ny'=a\nglobal 1 t-a {x=1;a=a+1}", "sets the parameter a"),
+        ("a'=0\nglobal 1 t-a {x=1;a=a+1}", "a starts at 0, so XPPAUT never"),
+        pytest.param("global 1 x {" + "x=x*x;" * 40 + "}", "100,000 long", id="squaring"),
         ("table w w.tab", "(table)"),
         ("special k=conv(even,3,1,w,x)", "(special)"),
         ("0=x-1", "algebraic"),
@@ -158,7 +169,7 @@ def test_faults_are_named(ode, line, message):
 
 
 def test_a_file_without_equations(ode):
-    with pytest.raises(InputError, match="no differential equation"):
+    with pytest.raises(InputError, match="has no equation"):
         load_model(ode("par a=1\n"))
 
 

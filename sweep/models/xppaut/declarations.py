@@ -13,7 +13,6 @@ _IGNORED = ("b", "se", "on")  # Boundary conditions, named sets and `only` chang
 _REFUSED = {
     "w": "noise (wiener)",
     "m": "a Markov process (markov)",
-    "g": "an event that resets states (global)",
     "t": "a lookup table (table)",
     "v": "an integral equation (volterra)",
     "sp": "a network sum (special)",
@@ -21,9 +20,7 @@ _REFUSED = {
     "e": "compiled code (export)",
     "op": "a file of options (options)",
 }
-_NOT_ODES = (
-    (r"^@.*\bmeth\w* *= *d", "a discrete map (meth=discrete)"),
-    (r"^\w+ *\( *t *\+ *1 *\) *=", "a discrete map, x(t+1),"),
+_UNSUPPORTED = (
     (r"\bint *[\[{]|^@.*\bmeth\w* *= *v", _REFUSED["v"]),
     (r"\b(delay|del_shft) *\(", "a delay"),
     (r"\b(ran|normal|poisson) *\(", "noise (ran, normal or poisson)"),
@@ -34,14 +31,23 @@ _BOUNDS = re.compile(rf"(?<=[\d. ])\[ *[-+]?{NUMBER} *[,:] *[-+]?{NUMBER} *\]")
 _COMMAND = re.compile(r"([A-Za-z]+) +([^ =(/'].*|\([^=]*)")
 _ASSIGNMENT = re.compile(
     rf"[dD](?P<rate>{NAME})/[dD][tT]|(?P<primed>{NAME})'|(?P<start>{NAME})\(0\)"
+    rf"|(?P<mapped>{NAME})\([tT]\+1\)"
     rf"|(?P<function>{NAME})\((?P<arguments>{NAME}(?:,{NAME})*)\)|!?(?P<fixed>{NAME})"
 )
+_GLOBAL = re.compile(r"([-+]?[01])(?![\d.]) *\{?([^{}]+)\}? *\{([^{}]*)\}[ ;]*")
 
 
 class Formula(NamedTuple):
     text: str
     statement: Statement
     arguments: tuple[str, ...] = ()
+
+
+class Global(NamedTuple):
+    sign: int
+    condition: Formula
+    assignments: list[tuple[str, Formula]]
+    statement: Statement
 
 
 @dataclass
@@ -56,19 +62,44 @@ class Declarations:
     parameters: dict[str, float] = field(default_factory=dict)
     numbers: dict[str, float] = field(default_factory=dict)
     starts: dict[str, tuple[float, Statement]] = field(default_factory=dict)
+    globals: list[Global] = field(default_factory=list)
+    options: dict[str, tuple[str, Statement]] = field(default_factory=dict)
+    """The last value of each, by its first four letters."""
+    has_map: bool = False
 
     @classmethod
     def of(cls, statements: Iterable[Statement]) -> "Declarations":
         found = cls()
         for statement in statements:
-            for pattern, feature in _NOT_ODES:
+            for pattern, feature in _UNSUPPORTED:
                 if re.search(pattern, statement.text, re.IGNORECASE):
                     statement.refuse(feature)
             if command := _COMMAND.fullmatch(statement.text):
                 found._command(command[1].lower(), command[2], statement)
-            elif not statement.text.startswith("@"):
+            elif statement.text.startswith("@"):
+                for name, value in re.findall(r"(\w+) *= *([^\s,]+)", statement.text.lower()):
+                    found.options[name[:4]] = value, statement
+            else:
                 found._assignment(statement)
         return found
+
+    @property
+    def discrete(self) -> bool:
+        """One x(t+1)= makes every equation a map's. XPPAUT knows a method by its first letter."""
+        if self.has_map or "meth" not in self.options:
+            return self.has_map
+        method, statement = self.options["meth"]
+        if method.startswith("d") and not "discrete".startswith(method[:4]):
+            statement.fail(
+                f"XPPAUT takes meth={method} for discrete, and iterates the equations as a map. "
+                "Write meth=discrete if that is meant, or else remove it."
+            )
+        return method.startswith("d")
+
+    def value_of(self, name: str) -> float:
+        """Of a parameter, or of a state at the start."""
+        starts = {state: value for state, (value, _) in self.starts.items()}
+        return (starts | self.parameters | self.numbers).get(name, 0.0)
 
     def _command(self, word: str, rest: str, statement: Statement) -> None:
         if word.startswith(("p", "n")):
@@ -81,6 +112,8 @@ class Declarations:
         elif word.startswith("a"):
             name, text = _sides(rest, statement)
             self.auxiliary[name] = Formula(text, statement)
+        elif word.startswith("g"):
+            self.globals.append(_global(rest, statement))
         elif not word.startswith(_IGNORED):
             for prefix, feature in _REFUSED.items():
                 if word.startswith(prefix):
@@ -91,7 +124,9 @@ class Declarations:
         left, text = _sides(statement.text, statement)
         match = _ASSIGNMENT.fullmatch(left)
         if match is None:
-            statement.fail("cannot read the left side. Write x'=, dx/dt=, x(0)=, f(x)= or name=.")
+            statement.fail(
+                "cannot read the left side. Write x'=, dx/dt=, x(t+1)=, x(0)=, f(x)= or name=."
+            )
         if match["start"]:
             self._starts(f"{left}={text}", statement, named_alone=False)
         elif match["function"]:
@@ -104,7 +139,8 @@ class Declarations:
                 "give each formula a line of its own, or begin a list of values with par."
             )
         else:
-            name = self._declare(match["fixed"] or match["rate"] or match["primed"], statement)
+            self.has_map |= bool(match["mapped"])
+            name = self._declare(match[match.lastgroup or 0], statement)
             (self.fixed if match["fixed"] else self.rates)[name] = Formula(text, statement)
 
     def _starts(self, text: str, statement: Statement, named_alone: bool = True) -> None:
@@ -116,6 +152,24 @@ class Declarations:
             statement.fail(f"{name} is declared twice, and XPPAUT ignores case. Rename one.")
         self.spellings[name.lower()] = name
         return name.lower()
+
+
+def _global(text: str, statement: Statement) -> Global:
+    if not (match := _GLOBAL.fullmatch(text)):
+        statement.fail("write global 1 x-0.5 {x=0; y=y+1}, with a sign of 1, -1 or 0.")
+    assignments = []
+    for part in filter(str.strip, match[3].split(";")):
+        name, equals, formula = (side.strip() for side in part.partition("="))
+        if not (equals and is_name(name)):
+            statement.fail(f"{part.strip()[:40]!r} is not name=formula. Put a ; between two.")
+        if name.lower() in ("arret", "no_interp"):
+            statement.fail(
+                f"{name} cannot be used, since each event is located exactly and a run goes on to "
+                "its attractor. Remove it."
+            )
+        if name.lower() != "out_put":  # It only chooses the rows that XPPAUT writes.
+            assignments.append((name.lower(), Formula(formula, statement)))
+    return Global(int(match[1]), Formula(match[2], statement), assignments, statement)
 
 
 def _sides(text: str, statement: Statement) -> tuple[str, str]:

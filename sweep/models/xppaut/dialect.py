@@ -57,6 +57,14 @@ _REWRITES: dict[str, Callable[..., Node]] = {
 _ARITIES = FUNCTIONS | dict.fromkeys(("ln", "heav", "flr", "ceil", "sign", "not"), 1) | {"mod": 2}
 
 
+def remainder_parts(node: Node) -> tuple[Node, Node] | None:
+    """The arguments of what was written as a call of mod."""
+    match node:
+        case Apply("-", (x, Apply("*", (y, _)))) if node == _REWRITES["mod"](x, y):
+            return x, y
+    return None
+
+
 class _AsWritten(Parser):
     """Reads a formula as a mathematician would, except that a^b^c is (a^b)^c."""
 
@@ -96,8 +104,11 @@ class Translator:
         self._arities = _ARITIES | own
         self._bodies = {name: self._parse(body) for name, body in declared.functions.items()}
         self._operations = 0
+        self._assigned: Mapping[str, Node] = {}
 
-    def tree(self, formula: Formula) -> Node:
+    def tree(self, formula: Formula, assigned: Mapping[str, Node] | None = None) -> Node:
+        """`assigned` holds trees that take the place of some names."""
+        self._assigned = assigned or {}
         tree = self._rewrite(self._parse(formula), formula, {}, 0)
         for _, depth in walk(tree):  # An argument is rewritten once, but may be used often.
             self._count(formula, depth)
@@ -132,7 +143,7 @@ class Translator:
             return rewrite(*arguments)
         return _op(node.operator, *arguments)
 
-    def _spelled(self, node: Name, formula: Formula) -> Name:
+    def _spelled(self, node: Name, formula: Formula) -> Node:
         known = self._declared.spellings
         name = node.name.lower()
         if name not in known and name not in (TIME, "pi", "π"):
@@ -140,7 +151,8 @@ class Translator:
             formula.statement.fail(
                 f"unknown name {node.name!r}. {advice} Declare a parameter with par {node.name}=1."
             )
-        return node._replace(name=known.get(name, name))
+        name = known.get(name, name)
+        return self._assigned.get(name, node._replace(name=name))
 
     def _count(self, formula: Formula, depth: int) -> None:
         self._operations += 1

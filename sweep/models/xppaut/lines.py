@@ -31,8 +31,8 @@ class Statement(NamedTuple):
 
     def refuse(self, feature: str) -> NoReturn:
         self.fail(
-            f"{feature} cannot be used. sweep runs only ordinary differential equations, "
-            "written as formulas. Remove it, or rewrite the model without it."
+            f"{feature} cannot be used. sweep runs only ordinary differential equations and "
+            "maps, written as formulas. Remove it, or rewrite the model without it."
         )
 
 

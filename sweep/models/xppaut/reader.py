@@ -8,12 +8,14 @@ from typing import Any
 from sweep.errors import InputError
 from sweep.models.files import read_text
 from sweep.models.formulas import Scope
+from sweep.models.model import CONTINUOUS, DISCRETE
 from sweep.models.parser import is_name
 from sweep.models.reserved import RESERVED_NAMES
 from sweep.models.spelling import suggest
 from sweep.models.writing import as_source
 from sweep.models.xppaut.declarations import Declarations, Formula
 from sweep.models.xppaut.dialect import Translator
+from sweep.models.xppaut.events import Events
 from sweep.models.xppaut.lines import PROSE, statements
 
 
@@ -28,7 +30,7 @@ def read_ode(path: Path) -> dict[str, Any]:
 def ode_table(text: str, file: str) -> dict[str, Any]:
     declared = Declarations.of(statements(text, file))
     if not declared.rates:
-        raise InputError(f"{file} has no differential equation. Write one as x'=... or dx/dt=...")
+        raise InputError(f"{file} has no equation. Write one as x'=..., dx/dt=... or x(t+1)=...")
     translator, spelled = Translator(declared), declared.spellings
 
     def translated(formulas: Mapping[str, Formula]) -> dict[str, str]:
@@ -44,19 +46,41 @@ def ode_table(text: str, file: str) -> dict[str, Any]:
     def uses_time(text: str) -> bool:
         return scope.uses_time(scope.parse(text, file))
 
+    if declared.discrete and declared.globals:
+        declared.globals[0].statement.fail(
+            "a map cannot have a global. Put it in the equations, as in "
+            "x(t+1)=if(f(x)>1)then(f(x)/2)else(f(x))."
+        )
+    events = Events(declared, translator, scope)
     # A clock such as t/1000 has no mean, and must not make the model look forced.
     forced = any(map(uses_time, equations.values()))
     derived, taken = {}, {*spelled, *RESERVED_NAMES, "t", "pi"}
     for label, formula in translated(declared.auxiliary).items():
-        if forced or not uses_time(formula):
+        reads_alarm = events.alarms & scope.uses(scope.parse(formula, file))
+        if (forced or not uses_time(formula)) and not reads_alarm:
             derived[_free_name(label, taken)] = formula
+    if events.uses_time or (forced and (declared.discrete or events.pulses)):
+        _require_start_at_zero(declared)
+    starts = named(_starts(declared))
+    for alarm in events.alarms:
+        del equations[alarm], starts[alarm]
     return {
+        "time": DISCRETE if declared.discrete else CONTINUOUS,
+        "pulses": events.pulses,
+        "forcing_ends": None if forced else events.last_time,
         "equations": equations,
         "definitions": definitions,
         "derived": derived,
         "parameters": parameters,
-        "initial": named(_starts(declared)),
+        "initial": starts,
     }
+
+
+def _require_start_at_zero(declared: Declarations) -> None:
+    if "t0" in declared.options:
+        value, statement = declared.options["t0"]
+        if value.strip("+-.0"):
+            statement.fail(f"a run starts at t = 0. Remove t0, and write (t+{value}) for t.")
 
 
 def _starts(declared: Declarations) -> dict[str, float]:
