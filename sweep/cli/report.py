@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING
 
+from sweep.display.equations import formula_rows, function_note
 from sweep.display.text import printable
 from sweep.labels import REASON_ADVICE, Reason
 
@@ -132,12 +133,9 @@ def print_model(model: "Model") -> None:
     for paragraph in filter(None, (model.description, model.source and f"Source: {model.source}")):
         say(textwrap.fill(paragraph, shutil.get_terminal_size().columns))
     say("\nEquations")
-    print_table(
-        [(f"d{state}/dt", f"= {rate}") for state, rate in model.equations.items()]
-        + [(name, f"= {text}") for name, text in model.definitions.items()]
-    )
-    if model.forced:
-        say(f"  forcing period: {model.forcing_period}")
+    if note := function_note(table := model.to_table()):
+        say(f"  {note}")
+    print_table(formula_rows(table))
     roles = dict.fromkeys(model.predators, "predator") | dict.fromkeys(model.abiotic, "abiotic")
     say("\nStates and their starts")
     print_table(

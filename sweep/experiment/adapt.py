@@ -59,6 +59,7 @@ def _merged(base: Mapping[str, Any], tables: Mapping[str, Any]) -> dict[str, Any
     table["equations"], table["initial"] = equations, initial | changed
     table["definitions"] = own("definitions") | given("definitions")
     table["derived"] = own("derived") | given("derived")
+    table["pulses"] = pulse_tables(base.get("pulses") or (), tables.get("pulses") or ())
     # A definition may take the place of a parameter, which ties it to others.
     table["parameters"] = {
         name: value for name, value in own("parameters").items() if name not in given("definitions")
@@ -76,7 +77,7 @@ def _undeclared_names(table: Mapping[str, Any]) -> set[str]:
         "forcing_period": table.get("forcing_period"),
         "forcing_ends": table.get("forcing_ends"),
     }
-    for k, pulse in enumerate(pulse_tables(table.get("pulses") or ()), 1):
+    for k, pulse in enumerate(table["pulses"], 1):
         texts |= {f"{part}, in pulse {k}": text for part, text in formulas_in(pulse).items()}
     trees = [parse(text, place) for place, text in texts.items() if isinstance(text, str)]
     used = {node.name for tree in trees for node in names_in(tree)}

@@ -21,7 +21,7 @@ from sweep.experiment.timing import warn_if_forcing_goes_on, with_timing_checked
 from sweep.models.checks import as_table, require_known
 from sweep.models.files import read_toml
 from sweep.models.load import from_script, model_table
-from sweep.models.model import Model, ModelWithoutRoles
+from sweep.models.model import CONTINUOUS, Model, ModelWithoutRoles
 from sweep.models.parser import is_name
 from sweep.models.xppaut.reader import is_ode
 from sweep.settings import Settings
@@ -29,6 +29,7 @@ from sweep.settings import Settings
 _KEYS = (
     *("model", "parameters", "initial", "definitions", "derived", "sweep"),
     *("settings", "persistence", "basins", "peaks", "populations", *ROLE_KEYS),
+    *("pulses", "time"),
 )
 
 
@@ -127,8 +128,15 @@ def _base_model(tables: Mapping[str, Any], folder: Path) -> dict[str, Any]:
         )
     if callable(spec):
         name = getattr(spec, "__name__", "model")
-        return {"name": name, "function": spec, "parameters": tables.get("parameters")}
-    return model_table(spec, folder)
+        table = {"name": name, "function": spec, "parameters": tables.get("parameters")}
+        return table | {"time": tables.get("time") or CONTINUOUS}
+    table = model_table(spec, folder)
+    if tables.get("time") not in (None, own := table.get("time", CONTINUOUS)):
+        raise InputError(
+            f"The model's time is {own}, and an experiment can give time only to a bare function. "
+            'For a map, put time = "discrete" under [model], or x(t+1)= in an .ode file.'
+        )
+    return table
 
 
 def read_settings(entry: object) -> Settings:

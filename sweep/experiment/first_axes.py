@@ -5,6 +5,7 @@ from jaxtyping import Float
 
 from sweep.experiment.grid import Grid
 from sweep.experiment.signs import PROBES, ROUNDING, Signs
+from sweep.models.jumps import changes
 from sweep.models.model import Model
 from sweep.models.names import INITIAL_PREFIX
 from sweep.models.reserved import RESERVED_NAMES
@@ -53,7 +54,7 @@ def _influential(model: Model, values: dict[str, float], names: list[str]) -> di
     for name in names:
         value = values[name]
         tried = np.array([value, *(_around(value) if value else STOPS)])[:, None]
-        rates = model.probe(t, x, (values | {name: tried}).values())
+        rates = changes(model, t, x, (values | {name: tried}).values())
         usual, changed = rates[:, :1], rates[:, 1:]
         with np.errstate(all="ignore"):
             size = np.nan_to_num(np.abs(changed - usual), posinf=0).mean(axis=2)

@@ -8,6 +8,8 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from sweep.experiment.grid import Grid
+from sweep.experiment.jump_signs import taken_below_zero
+from sweep.models.jumps import displacements
 from sweep.models.load import builtin_names, load_model
 from sweep.models.model import Model
 from sweep.models.names import INITIAL_PREFIX
@@ -46,18 +48,23 @@ class Signs:
         """The states, not yet abiotic, that can go below zero other than by a plain harvest."""
         if (self._vouched_for | self._abiotic).all():
             return []
+        jumped = self._jumped.any(axis=1)
+        if self._model.discrete:
+            return self._names((jumped | self._start_below) & ~self._abiotic)
         found = self._crossing(self._probes)
         if (found & ~self._abiotic).any() and self._swings:
             # A season such as 1 + 0.5*u stays positive only because u stays within its reach.
             swinging = np.isin(range(len(found)), [*self._swings])
             found &= swinging | self._crossing(_Probes(self._model, self._grid, self._swings))
-        return self._names(found & ~self._abiotic)
+        return self._names((found | jumped) & ~self._abiotic)
 
     @property
     def signed(self) -> list[str]:
         """The states that are surely no populations: they start below zero, or dip and return."""
         found = self._start_below.copy()
         if self.crossing:
+            found |= self._jumped[:, 0]
+        if self.crossing and not self._model.discrete:
             found |= np.isin(range(len(found)), [*self._swings]) & ~self._probes.runs_away
         return self._names(self._abiotic | found & ~self._vouched_for)
 
@@ -65,6 +72,11 @@ class Signs:
     def stuck(self) -> list[str]:
         """The states that start at zero and cannot leave it."""
         at_zero = np.array([*self._model.initial.values()]) == 0
+        if self._model.pulses:
+            x = scales_of(self._model)[:, None] * (1 - np.eye(len(at_zero)))
+            at_zero &= (
+                np.diag(displacements(self._model, 0, x, self._model.parameters.values())) == 0
+            )
         return self._names(at_zero & ~self._probes.at_zero.any(axis=(1, 2)))
 
     @property
@@ -83,6 +95,17 @@ class Signs:
     @cached_property
     def _probes(self) -> "_Probes":
         return _Probes(self._model, self._grid, {})
+
+    @cached_property
+    def _jumped(self) -> Bool[np.ndarray, "state probe"]:
+        """What a map or a pulse takes below zero: with the model's own values, then with others."""
+        drawn = _drawn(self._model, self._grid, np.random.default_rng(0))
+        rows = [
+            np.append(v, drawn[name] + np.zeros(PROBES))
+            for name, v in self._model.parameters.items()
+        ]
+        found = taken_below_zero(self._model, np.reshape(rows, (-1, PROBES + 1)))
+        return found & ~self._vouched_for[:, None]
 
     def _crossing(self, probes: "_Probes") -> States:
         falls, rises = ((sign * probes.at_zero > 0).any(axis=2) for sign in (-1, 1))
@@ -121,10 +144,7 @@ class _Probes:
         below = -above
         for state, ends in reach.items():
             below[state], above[state] = np.outer(ends, random.uniform(0, SURELY_REACHED, PROBES))
-        values: dict[str, float | np.ndarray] = dict(model.parameters)
-        for axis in grid.axes:
-            rows = random.integers(len(axis), size=PROBES)
-            values |= {c.name: c.values[rows] for c in axis.columns if c.name in model.parameters}
+        values = _drawn(model, grid, random)
         period = model.check_period({}) if model.forced else 10**DECADES
 
         # Axes: state, the state in question, case, probe. In the first cases, one other state in
@@ -151,6 +171,15 @@ class _Probes:
         restored = own[:, -2] > 0
         # It multiplies itself, and where it does, nothing would bring it back from below.
         self.like_population: States = grows.any(axis=1) & ~(grows & restored).any(axis=1)
+
+
+def _drawn(model: Model, grid: Grid, random: np.random.Generator) -> dict[str, float | np.ndarray]:
+    """Each parameter, in random cells."""
+    values: dict[str, float | np.ndarray] = dict(model.parameters)
+    for axis in grid.axes:
+        rows = random.integers(len(axis), size=PROBES)
+        values |= {c.name: c.values[rows] for c in axis.columns if c.name in model.parameters}
+    return values
 
 
 def _trial_run(model: Model) -> Float[np.ndarray, "state step"]:

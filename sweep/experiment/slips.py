@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from sweep.experiment.grid import Grid
 from sweep.models.model import Model
 from sweep.models.parser import parse
+from sweep.models.pulses import formulas_in
 from sweep.models.syntax import PI_NAMES, TIME, Apply, Name, Node, Number, names_in, walk
 
 TYPED_DIGITS = 0.01  # relative: a parameter this near to e or pi is that constant, typed short
@@ -35,7 +36,13 @@ def warn_of_slips(model: Model, grid: Grid) -> None:
                     if name == TIME and name in model.parameters:
                         yield "t is a parameter, so it stands still. For the time, remove it."
 
-    for name, text in {**model.equations, **model.definitions, **model.derived}.items():
+    formulas = {**model.equations, **model.definitions, **model.derived}
+    for number, pulse in enumerate(model.pulses, 1):
+        parts = formulas_in(pulse).items()
+        formulas |= {
+            f"{part.removeprefix('the value for ')} in pulse {number}": t for part, t in parts
+        }
+    for name, text in formulas.items():
         found = [slip for node, _ in walk(parse(text)) for slip in slips(node)]
         if "\nu" in text and "nu" in declared - model.used_names:
             found.append(r"\nu is read as a new line and u. Write nu.")

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from sweep.display.equations import formula_rows
 from sweep.display.text import printable
 from sweep.errors import InputError
 from sweep.experiment.first_axes import first_axes
@@ -73,8 +74,8 @@ def _seen_from(folder: Path, spec: str) -> str:
 
 def _lines(model: Model, spec: str) -> Iterator[str]:
     yield "# An experiment: a model, and the values to sweep. Run it with `sweep run`."
-    for state, rate in model.equations.items():
-        yield _one_line(f"#   d{state}/dt = {rate}")
+    for left, right in formula_rows(model.to_table()):
+        yield _one_line(f"#   {left} {right}")
     yield f"\nmodel = {as_toml(spec)}"
     axes = first_axes(model)
     yield from _roles(model, Grid(tuple(Axis(n, np.linspace(*ends)) for n, ends in axes.items())))
@@ -104,8 +105,10 @@ def _roles(model: Model, grid: Grid) -> Iterator[str]:
     if unclear := [state for state in signs.crossing if state not in signed]:
         note = "CHECK: these can go below zero, so list each here or as abiotic"
         yield _noted(f"# populations = {as_toml(unclear)}", note)
-    if model.uses_time and not model.forced:
-        yield _noted('# forcing_period = "2*pi/w"', "REQUIRED, because the equations use t")
+    if model.uses_time and not model.forced and model.forcing_ends is None:
+        period = "2" if model.discrete else '"2*pi/w"'
+        yield _noted(f"# forcing_period = {period}", "REQUIRED, because the equations use t")
+        yield _noted("# forcing_ends = 100", "in its place, if they change only until this time")
 
 
 def _values(values: Mapping[str, float], meanings: Mapping[str, str]) -> Iterator[str]:

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.colors import LogNorm, to_hex
 
+from sweep.display.equations import formula_rows, function_note
 from sweep.display.symbols import numeral, symbol
 from sweep.display.text import printable
 from sweep.explorer.packing import pack, shorten
@@ -57,10 +58,7 @@ def describe(view: View) -> dict[str, Any]:
 def _model(dataset: xr.Dataset) -> dict[str, Any]:
     """Rows of text: each equation, and each value that is the same in every cell."""
     model = recorded_model(dataset)
-    rates = {f"d{state}/dt": rate for state, rate in model.get("equations", {}).items()}
-    formulas = rates | model.get("definitions", {}) | model.get("derived", {})
-    if "forcing_period" in model:
-        formulas["forcing period"] = model["forcing_period"]
+    derived = [(name, f"= {text}") for name, text in model.get("derived", {}).items()]
     values = values_by_name(model.get("parameters", {}), model["initial"])
     held = held_values(dataset)
     fixed = {
@@ -68,10 +66,9 @@ def _model(dataset: xr.Dataset) -> dict[str, Any]:
         for name, value in values.items()
         if name in held or name not in dataset.coords
     }
-    function = model.get("function", {}).get("name")
     return {
-        "note": f"The rates are the Python function {function}." if function else "",
-        "equations": [[name, f"= {text}"] for name, text in formulas.items()],
+        "note": function_note(model),
+        "equations": [*map(list, formula_rows(model) + derived)],
         "values": [
             [symbol(name), f"= {value:.10g}", meaning_of(dataset, name) or ""]
             for name, value in fixed.items()

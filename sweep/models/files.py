@@ -34,6 +34,11 @@ _TOML_ADVICE = (
     (r"^\s*(?:name|description|source)\s*=.*\\", "Put text with a backslash in 'single quotes'."),
     (r"\\[A-Za-z]", LATEX_ADVICE),
     (r"^\s*[\w.]+\s*<-", 'Write = for R\'s <-, as in r = 0.5 or x = "r*x".'),
+    (
+        r"^\s*\w+[(\[]\s*[tn]\s*\+\s*1",
+        'Name the state alone, and put time = "discrete" under [model].',
+    ),
+    (r"=\s*\{[^}]*$", "Keep a table in { } on one line."),
     (r"^\s*\w+\((?:0|t)\)\s*=", "Name the state alone, as in x = 1."),
     (r"^\s*(?:%|//)", "Begin a comment with #."),
     (r";\s*$", "Remove the semicolon."),
@@ -94,7 +99,11 @@ def read_toml(path: Path) -> dict[str, Any]:
 def _show_line(text: str, error: Exception) -> str:
     place = re.search(r"at line (\d+)", str(error))
     line = text.split("\n")[int(place[1]) - 1 if place else -1][:200]
-    if "overwrite" in str(error) or "twice" in str(error):
+    if re.match(r"\s*\[+model\.pulses", line) and re.search(r"(?m)^\s*model\s*=", text):
+        advice = "To add a pulse to a model that is named, write [[pulses]]."
+    elif re.match(r"\s*\[(model\.)?pulses\]", line):
+        advice = "Begin each pulse with double brackets, as in [[pulses]] or [[model.pulses]]."
+    elif "overwrite" in str(error) or "twice" in str(error):
         advice = "Give each name and each table only once."
     else:
         code = line.partition("#")[0]

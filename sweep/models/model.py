@@ -28,7 +28,7 @@ from sweep.models.parser import parse
 from sweep.models.pulses import fixed_in_time, pulse_tables, read_pulse
 from sweep.models.syntax import TIME
 from sweep.models.timing import PreludeTiming, Timing
-from sweep.models.writing import as_latex
+from sweep.models.writing import as_latex, pulse_as_latex
 
 if TYPE_CHECKING:
     from jaxtyping import Array, ArrayLike
@@ -282,7 +282,8 @@ class Model:
         left = "{{{}}}_{{t+1}}" if self.discrete else r"\frac{{d{}}}{{dt}}"
         sides = {left.format(latex_name(s)): rate for s, rate in self.equations.items()}
         sides |= {latex_name(name): text for name, text in self.definitions.items()}
-        rows = r" \\ ".join(f"{left} &= {as_latex(parse(text))}" for left, text in sides.items())
+        formulas = (f"{left} &= {as_latex(parse(text))}" for left, text in sides.items())
+        rows = r" \\ ".join((*formulas, *map(pulse_as_latex, self.pulses)))
         return rf"$$\begin{{aligned}} {rows} \end{{aligned}}$$" if rows else None
 
     def __hash__(self) -> int:

@@ -25,12 +25,13 @@ class Pulse(NamedTuple):
     uses: frozenset[str]
 
 
-def pulse_tables(entries: object) -> tuple[Mapping[str, object], ...]:
-    """The [[model.pulses]] tables, with each formula as text."""
-    if isinstance(entries, Mapping):
-        entries = [entries]
-    if not isinstance(entries, list | tuple):
-        raise InputError(f"The model's pulses must be a list of tables. {_EXAMPLE}")
+def pulse_tables(*lists: object) -> tuple[Mapping[str, object], ...]:
+    """The [[model.pulses]] tables, and any that an experiment adds, with each formula as text."""
+    entries: list[object] = []
+    for given in lists:
+        if not isinstance(given, Mapping | list | tuple):
+            raise InputError(f"The model's pulses must be a list of tables. {_EXAMPLE}")
+        entries += [given] if isinstance(given, Mapping) else given
     return tuple(_table(entry, f"pulse {k}") for k, entry in enumerate(entries, 1))
 
 

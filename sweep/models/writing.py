@@ -1,9 +1,9 @@
 """A syntax tree written out again: as an expression, or as LaTeX."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 from sweep.display.symbols import latex_name
-from sweep.models.parser import Parser
+from sweep.models.parser import Parser, parse
 from sweep.models.syntax import COMPARISONS, Apply, Name, Node, Number
 
 _LATEX_SIGNS = {"*": r"\,", "<=": r"\le", ">=": r"\ge", "==": "=", "!=": r"\ne"}
@@ -51,6 +51,13 @@ def as_latex(node: Node) -> str:
     if node.operator == "*" and parts[1][0].isdigit():
         return r" \cdot ".join(parts)
     return f" {_LATEX_SIGNS.get(node.operator, node.operator)} ".join(parts)
+
+
+def pulse_as_latex(pulse: Mapping) -> str:
+    """A row of an aligned environment."""
+    times = (rf"\text{{{key} }} {as_latex(parse(pulse[key]))}" for key in pulse if key != "set")
+    jumps = (rf"{latex_name(s)} \to {as_latex(parse(text))}" for s, text in pulse["set"].items())
+    return r",\ ".join(times) + r" &:\ " + r",\quad ".join(jumps)
 
 
 def _strength(node: Node) -> int:

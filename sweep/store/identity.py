@@ -54,6 +54,8 @@ def _flatten(table: Mapping[str, Any], path: tuple[str, ...]) -> Iterator[tuple[
     for key, value in table.items():
         if (*path, key) in _DESCRIPTIVE:
             continue
+        if (*path, key) == ("model", "pulses"):
+            value = {str(number): pulse for number, pulse in enumerate(value, 1)}
         if isinstance(value, Mapping) and value:
             yield from _flatten(value, (*path, key))
         else:
