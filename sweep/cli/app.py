@@ -51,6 +51,9 @@ FigurePath = Annotated[
 FindBoundaries = Annotated[
     bool, typer.Option("--boundaries", help="Find the exact boundaries, and draw them on top.")
 ]
+FindCycles = Annotated[
+    bool, typer.Option("--cycles", help="As --boundaries, with the bifurcations of cycles.")
+]
 BoundariesFrom = Annotated[
     str | None, typer.Option(metavar="TABLE.csv", help="Draw those of `sweep boundaries`.")
 ]

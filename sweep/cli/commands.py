@@ -17,6 +17,7 @@ from sweep.cli.app import (
     Device,
     FigurePath,
     FindBoundaries,
+    FindCycles,
     ModelSource,
     NoPlot,
     Store,
@@ -127,9 +128,7 @@ def plot(
         bool,
         typer.Option("--branches", help="Along one axis, add all equilibria and cycles."),
     ] = False,
-    cycles: Annotated[
-        bool, typer.Option("--cycles", help="As --boundaries, with the bifurcations of cycles.")
-    ] = False,
+    cycles: FindCycles = False,
     diagram: Annotated[
         str | None,
         typer.Option(metavar="orbit|envelope", help="Along one axis: every peak, or the extremes."),

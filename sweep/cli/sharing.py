@@ -10,6 +10,7 @@ from sweep.cli.app import (
     Across,
     BoundariesFrom,
     FindBoundaries,
+    FindCycles,
     Store,
     Up,
     app,
@@ -32,6 +33,7 @@ def explore(
     y: Up = None,
     boundaries: FindBoundaries = False,
     boundaries_from: BoundariesFrom = None,
+    cycles: FindCycles = False,
     serve: Annotated[
         bool, typer.Option("--serve", help="Serve it on 127.0.0.1, and run each clicked cell.")
     ] = False,
@@ -42,7 +44,9 @@ def explore(
         output = file_beside(store, ".html")
     held = dict(map(split_at, at or ()))
     lines = boundaries_from or boundaries
-    path = sweep.explore(store, output, at=held, x=x, y=y, serve=serve, port=port, boundaries=lines)
+    path = sweep.explore(
+        store, output, at=held, x=x, y=y, serve=serve, port=port, boundaries=lines, cycles=cycles
+    )
     if path:
         report.say(f"Page: {path} ({path.stat().st_size / 1e6:.1f} MB)")
 

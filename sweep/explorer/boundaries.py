@@ -15,9 +15,11 @@ from sweep.plot.overlay import Boundaries, overlay
 from sweep.plot.selection import MAX_PANELS, Selection, held_values
 
 
-def describe_boundaries(view: View, boundaries: Boundaries) -> dict[str, Any] | None:
+def describe_boundaries(
+    view: View, boundaries: Boundaries, cycles: bool = False
+) -> dict[str, Any] | None:
     """The lines and letters at each setting of the sliders, and their legend."""
-    if boundaries is False:
+    if boundaries is False and not cycles:
         return None
     if view.scattered:
         raise InputError("A table or a sample has no boundaries. Leave them out.")
@@ -29,7 +31,9 @@ def describe_boundaries(view: View, boundaries: Boundaries) -> dict[str, Any] | 
             f"Choose one with --at {next(iter(places[0]))}=VALUE."
         )
     canvas = Canvas((1, count), (0, 0), Target.of(None, Figure().subplots(1, count)))
-    overlay(canvas, selection, "dynamics", boundaries, False)
+    overlay(
+        canvas, selection, "dynamics", cycles if boundaries is False else boundaries, False, cycles
+    )
     slices = [
         {
             "lines": [_look(line) | _path(line) for line in panel.lines],

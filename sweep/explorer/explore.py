@@ -29,6 +29,7 @@ def explore(
     serve: bool = False,
     port: int = 0,
     boundaries: Boundaries = False,
+    cycles: bool = False,
 ) -> Path | None:
     """Write an interactive map that needs no other file and no network, and return its path.
 
@@ -41,6 +42,7 @@ def explore(
         port: The port to serve on. By default, any free one.
         boundaries: True to find the exact boundaries and lay them over the map, or a table of
             them from `boundaries`, or its CSV file.
+        cycles: Find the boundaries, with the bifurcations of cycles, unless a table is given.
     """
     if output is None and not serve:
         raise InputError("There is nowhere to show the map. Give an .html file, or serve=True.")
@@ -48,7 +50,7 @@ def explore(
     dataset = open_result(result)
     view = choose_view(dataset, at or {}, x, y)
     command = command_template(view.dataset, dataset.encoding.get("source"))
-    shared = {"command": command, "boundaries": describe_boundaries(view, boundaries)}
+    shared = {"command": command, "boundaries": describe_boundaries(view, boundaries, cycles)}
     while len(page := render(content := describe(view) | shared)) > MAX_BYTES:
         if (smaller := view.thinned(view.cells // 2)).cells == view.cells:
             break
