@@ -118,3 +118,14 @@ def test_the_doubled_branch_is_entered_however_exactly_its_start_is_known():
     """There the equations are singular to rounding, and its direction comes out huge."""
     direction = Orbit(np.full((1, 1, 1), 1e18), np.zeros(1), np.zeros(1))
     assert direction.times(1e-18).y.item() == pytest.approx(1)
+
+
+def test_a_forced_diagram_names_its_doubling_and_draws_the_cycle_that_lost_stability(tmp_path):
+    result = sweep.run(SEASONAL, {"b": [0.47, 0.52]}, parameters={"eps": 0.5})
+    prey, _ = sweep.plot_map(result, tmp_path / "a.svg", cycles=True, branches=True)
+    doubling, *branches = prey.lines
+    assert doubling.get_xdata()[0] == pytest.approx(0.491673590, abs=LOCAL)
+    unstable = [line.get_xdata() for line in branches if line.get_linestyle() != "-"]
+    np.testing.assert_allclose([[b.min(), b.max()] for b in unstable], [[0.47, 0.49167359]] * 2)
+    words = (tmp_path / "a.svg").read_text()
+    assert all(word in words for word in ("period doubling", "unstable cycle"))
