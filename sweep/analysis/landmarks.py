@@ -67,7 +67,7 @@ def reachable_roots(model: Model, cells: Cells, faces: Faces | None) -> Roots:
     if faces is None or model.forced:
         faces = Faces(np.zeros((0, len(model.states)), bool), np.zeros((0, cells.size), bool))
     roots = find_roots(model, cells.parameters, faces, laws=cells.laws)
-    if populations_of(model).all():
+    if populations_of(model).all() or model.discrete or model.pulses:  # A jump may lead anywhere.
         return roots
     falls = (rates_near_zero(model, cells.parameters, 0) < 0).any(axis=1)
     can_be_negative = (falls | (cells.initial < 0)).T[roots.cell]

@@ -25,7 +25,7 @@ def equilibria(
     ] = None,
     changes: Changes = None,
 ) -> None:
-    """List every non-negative equilibrium, with its type and eigenvalues."""
+    """List every non-negative equilibrium, with its type and eigenvalues or multipliers."""
     from sweep.experiment.request import build_experiment
 
     experiment = build_experiment(model, overrides=changes or ())
@@ -38,7 +38,7 @@ def equilibria(
     table = equilibria_of(checked)
     report.warn_of_held_axes(experiment)
     report.say(f"Model: {checked.name}\n")
-    _print_equilibria(table, checked.states)
+    _print_equilibria(table, checked.states, checked.discrete)
     if path is not None:
         write_csv(table, path)
         report.say(f"\nTable: {output}")
@@ -85,11 +85,11 @@ def _table_path(output: str) -> Path:
     return with_ending(output, [".csv"], "a table")
 
 
-def _print_equilibria(table: "pd.DataFrame", states: tuple[str, ...]) -> None:
+def _print_equilibria(table: "pd.DataFrame", states: tuple[str, ...], discrete: bool) -> None:
     if table.empty:
         report.say("No non-negative equilibrium was found.")
         return
-    rows, count = [(*states, "type", "eigenvalues")], len(states)
+    rows, count = [(*states, "type", "multipliers" if discrete else "eigenvalues")], len(states)
     for row in table.itertuples(index=False, name=None):
         kind, _, isolated, *parts = row[count:]
         values = (

@@ -150,6 +150,11 @@ class ModelSystem(System):
         factors, derivative, powers = jax.linearize(after, _with_time(x[0], t), has_aux=True)
         return factors, powers, jax.vmap(derivative, in_axes=1, out_axes=1)(along)
 
+    def next_generation(self, t: Number, x: Vector, parameters: Parameters) -> Vector:
+        """A map's step in plain numbers, which can be differentiated to any order."""
+        x = _stacked(compute(next_values(self._model, 0), t, [*x], [*parameters]), t)
+        return jnp.where(self.population & (x < 0), 0, x)
+
     def gauges(
         self, t: Number, x: Vector, parameters: Parameters, along: Matrix
     ) -> tuple[Array, Array]:

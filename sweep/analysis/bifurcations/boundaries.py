@@ -25,6 +25,7 @@ from sweep.analysis.bifurcations.defining import (
 from sweep.analysis.bifurcations.hopf import hopfs_at
 from sweep.analysis.bifurcations.window import Window
 from sweep.analysis.cycles.curves import Curve
+from sweep.analysis.cycles.kinds import PERIOD_DOUBLING, TORUS
 from sweep.analysis.cycles.search import find_cycles
 from sweep.analysis.equilibria.spectrum import Face
 from sweep.display.tables import own_column
@@ -156,6 +157,8 @@ def _bifurcation_rows(window: Window, bifurcation: Bifurcation) -> _Rows:
     if kind == HOPF:
         hopfs = hopfs_at(system, points)
         details = [hopf._asdict() | {"period": 2 * np.pi / hopf.frequency} for hopf in hopfs]
+    elif kind in (PERIOD_DOUBLING, TORUS):
+        details = [hopf._asdict() for hopf in hopfs_at(system, points, kind == PERIOD_DOUBLING)]
     elif kind in (BAUTIN, ZERO_HOPF, DOUBLE_HOPF):
         details = [{"frequency": values.imag.max()} for values in spectrum.within[rows, critical]]
     if invader is not None:

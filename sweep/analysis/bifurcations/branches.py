@@ -23,7 +23,6 @@ from sweep.analysis.bifurcations.defining import (
     BRANCH_POINT,
     CRITICAL,
     FOLD,
-    HOPF,
     TRANSCRITICAL,
     Condition,
     FaceSystem,
@@ -180,10 +179,11 @@ class Line:
             return None
         if mode >= system.size:
             condition = Condition(TRANSCRITICAL, mode - system.size)
-        elif abs(system.spectrum(point[None]).within[0, mode].imag) > CRITICAL * ends.noise.max():
-            condition = Condition(HOPF)
         else:
-            condition = Condition(BRANCH_POINT if self._is_crossed(branch, point) else FOLD)
+            value = system.spectrum(point[None]).within[0, mode]
+            kind = system.kind_of(value, CRITICAL * ends.noise.max())
+            crossed = kind == FOLD and self._is_crossed(branch, point)
+            condition = Condition(BRANCH_POINT if crossed else kind)
         if condition.kind != BRANCH_POINT:
             exact = solve(partial(self._equations, condition=condition), point)
             if exact is not None and np.abs(exact - point).max() < SAME_POINT:

@@ -33,6 +33,8 @@ def points_on(curves: list[Bifurcation]) -> list[Bifurcation]:
     for curve in curves:
         search = {FOLD: _on_fold, HOPF: _on_hopf}.get(curve.condition.kind)
         for condition, point in search(curve) if search and len(curve.points) > 1 else ():
+            if curve.system.face.model.discrete and condition.kind != CUSP:
+                continue  # The others are named for flows.
             new = Bifurcation(curve.system, condition, point[None])
             if not is_known(new, found, SAME_POINT):
                 found.append(new)

@@ -20,7 +20,7 @@ def whole_box(window: Window) -> Box:
 
 def find_bifurcations(window: Window) -> list[Bifurcation]:
     found: list[Bifurcation] = []
-    if window.moves_equilibria:
+    if window.moves_attractors and not window.model.forced:
         for seeds in seeds_by_face(window):
             if len(window.axes) == 1:
                 found += Line(seeds.system, whole_box(window)).bifurcations(seeds.points)

@@ -4,7 +4,8 @@ The unknowns are the logs of the present densities, and then the position in the
 solution has a negative density, and a branch that leaves the orthant ends where it does so.
 """
 
-from functools import cache
+from collections.abc import Callable
+from functools import cache, partial
 from itertools import combinations
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ from jaxtyping import Float
 
 from sweep.analysis.bifurcations.continuation import Point
 from sweep.analysis.bifurcations.window import Window
+from sweep.analysis.cycles.kinds import PERIOD_DOUBLING, TORUS
 from sweep.analysis.equilibria.spectrum import Face, Spectrum
 from sweep.engine.rows import pick
 from sweep.models.structure import populations_of
@@ -21,7 +23,7 @@ TRANSCRITICAL, FOLD, HOPF, BRANCH_POINT = "transcritical", "fold", "hopf", "bran
 BOGDANOV_TAKENS, CUSP, BAUTIN = "bogdanov_takens", "cusp", "bautin"
 ZERO_HOPF, DOUBLE_HOPF = "zero_hopf", "double_hopf"
 # How many eigenvalues of each kind lie on the imaginary axis, an invader's included.
-CRITICAL_MODES = {TRANSCRITICAL: 1, FOLD: 1, BRANCH_POINT: 1, HOPF: 2}
+CRITICAL_MODES = {TRANSCRITICAL: 1, FOLD: 1, BRANCH_POINT: 1, HOPF: 2, PERIOD_DOUBLING: 1, TORUS: 2}
 CRITICAL_MODES |= {CUSP: 1, BOGDANOV_TAKENS: 2, BAUTIN: 2, ZERO_HOPF: 3, DOUBLE_HOPF: 4}
 
 E_FOLDS = 20  # a density that changes by this many has moved as far as a whole axis
@@ -113,7 +115,7 @@ class FaceSystem:
             # No change at an equilibrium, but off it a rare population's row stays in proportion.
             matrix -= np.diag(residuals * self._population)
             changes[:, range(size), range(size)] -= jacobian.T * self._population
-        value, gradient = (_pair_sums if condition.kind == HOPF else _determinant)(matrix)
+        value, gradient = _TESTS.get(condition.kind, _determinant)(matrix)
         row = (changes * gradient).sum(axis=(1, 2))
         return np.append(residuals, value), np.vstack([jacobian, row])
 
@@ -136,10 +138,19 @@ class FaceSystem:
             carried = growth[self.face.carries[condition.invader]]
             leads = np.abs(spectrum.invaders[condition.invader][0]).argmin() == 0
             return bool(leads and (carried < 0).all())
-        if condition.kind == HOPF:  # Two real eigenvalues may sum to zero too.
+        if condition.kind in (HOPF, TORUS):  # Two real eigenvalues may sum to zero too.
             values, zero = spectrum.within[0], CRITICAL * spectrum.noise[0, 0]
-            return bool(((np.abs(values.real) <= zero) & (values.imag > zero)).any())
+            critical = values[np.abs(values.real) <= zero]
+            return any(self.kind_of(value, zero) == condition.kind for value in critical)
         return True
+
+    def kind_of(self, value: complex, zero: float) -> str:
+        """The bifurcation at which this eigenvalue within the face has no real part."""
+        if not abs(value.imag) > zero:
+            return FOLD
+        if not self.face.model.discrete:
+            return HOPF
+        return TORUS if abs(value.imag) < np.pi - zero else PERIOD_DOUBLING
 
 
 def _determinant(matrix: np.ndarray) -> tuple[float, np.ndarray]:
@@ -154,12 +165,23 @@ def _determinant(matrix: np.ndarray) -> tuple[float, np.ndarray]:
     return sign * values[-1], sign * (left * weights) @ right / rows
 
 
-def _pair_sums(matrix: np.ndarray) -> tuple[float, np.ndarray]:
-    """The same for the bialternate product, whose eigenvalues are the sums of two of `matrix`'s."""
+def _pairs(matrix: np.ndarray, step: float) -> tuple[float, np.ndarray]:
+    """The same for a bialternate product, with the eigenvalue a + b + `step` a b for each pair.
+
+    With a step of 1 that is the product of two of a map's multipliers, less 1.
+    """
     basis = _antisymmetric_basis(len(matrix))
-    flat = basis.reshape(len(basis), -1)
-    value, gradient = _determinant(flat @ (matrix @ basis).reshape(len(basis), -1).T)
-    return value, np.einsum("qik,qjk->ij", (gradient.T @ flat).reshape(basis.shape), basis)
+    flat, onward = basis.reshape(len(basis), -1), step * basis @ matrix.T
+    value, gradient = _determinant(flat @ (matrix @ (basis + onward / 2)).reshape(flat.shape).T)
+    weights = (gradient.T @ flat).reshape(basis.shape)
+    return value, np.einsum("qik,qjk->ij", weights, basis + onward)
+
+
+_TESTS: dict[str, Callable[[np.ndarray], tuple[float, np.ndarray]]] = {
+    HOPF: partial(_pairs, step=0),
+    TORUS: partial(_pairs, step=1),
+    PERIOD_DOUBLING: lambda matrix: _determinant(matrix + 2 * np.eye(len(matrix))),
+}
 
 
 @cache

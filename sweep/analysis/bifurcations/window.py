@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 from jaxtyping import Float
 
+from sweep.analysis.equilibria.totals import settled_laws
 from sweep.engine.conservation import find_laws
 from sweep.engine.laws import Laws
 from sweep.experiment.grid import Axis
@@ -38,9 +39,8 @@ class Window:
         self._parameter_count = len(model.parameters)
 
     @property
-    def moves_equilibria(self) -> bool:
-        sweeps_parameters = any(row < self._parameter_count for row in self._rows)
-        return not self.model.forced and (sweeps_parameters or self.conserves)
+    def moves_attractors(self) -> bool:
+        return any(row < self._parameter_count for row in self._rows) or self.conserves
 
     @cached_property
     def conserves(self) -> bool:
@@ -49,7 +49,7 @@ class Window:
 
     def laws(self, positions: Float[np.ndarray, "cell axis"]) -> Laws:
         if self.conserves:
-            return find_laws(self.model, *self.inputs(positions))
+            return settled_laws(self.model, *self.inputs(positions))
         return Laws.none(len(positions), len(self.model.states))
 
     def values(self, positions: Float[np.ndarray, "*point axis"]) -> np.ndarray:

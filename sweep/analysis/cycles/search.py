@@ -86,6 +86,13 @@ class _Search:
 
     def obstacles(self) -> list[str]:
         model = self.window.model
+        if model.pulses:
+            return [
+                "Cycles were not followed: the model has pulses. A change of regime on a cycle is "
+                "listed as other, and the variable loops of a sweep shows its period doublings."
+            ]
+        if model.discrete:
+            return ["Cycles were not followed: the model is a map."]
         if structure_of(model).switching:
             return [
                 "Cycles were not followed: a rate jumps as a state crosses a threshold. "

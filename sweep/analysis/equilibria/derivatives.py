@@ -11,11 +11,15 @@ ORDER = 3  # the first Lyapunov coefficient needs the third derivative
 
 
 class Derivatives:
-    """A point or a direction lists the states and then the parameters."""
+    """A point or a direction lists the states and then the parameters.
 
-    def __init__(self, model: Model) -> None:
-        self._call = batched(f"{__package__}.probes:along", model, LANES, outlined=False)
-        self.size = len(model.states)
+    A map's rates are its change over `length` generations, so its cycles are equilibria too.
+    """
+
+    def __init__(self, model: Model, length: int = 1) -> None:
+        kernel = "later" if model.discrete else "along"
+        self._call = batched(f"{__package__}.probes:{kernel}", model, LANES, outlined=False)
+        self.size, self.length, self._discrete = len(model.states), length, model.discrete
         self.state_directions = np.eye(self.size, self.size + len(model.parameters))
 
     def __call__(
@@ -26,8 +30,22 @@ class Derivatives:
         stacked = np.zeros((ORDER + 1, *shape, inputs))
         for row, array in enumerate((point, *directions)):
             stacked[row] = array
-        (orders,) = self._call(stacked.reshape(ORDER + 1, -1, inputs).swapaxes(1, 2))
+        stacked = stacked.reshape(ORDER + 1, -1, inputs).swapaxes(1, 2)
+        if self._discrete:
+            first = np.zeros(stacked.shape[2])
+            (orders,) = self._call(stacked, first, first + self.length)
+            orders[:2] -= stacked[:2, : self.size]
+        else:
+            (orders,) = self._call(stacked)
         return orders.swapaxes(1, 2).reshape(ORDER + 1, *shape, self.size)
+
+    def advanced(
+        self, points: Float[np.ndarray, "point input"], first: np.ndarray, last: np.ndarray
+    ) -> Float[np.ndarray, "point state"]:
+        """A map's states at the generations `last`, if they are those of `points` at `first`."""
+        stacked = np.zeros((ORDER + 1, *points.T.shape))
+        stacked[0] = points.T
+        return self._call(stacked, first.astype(float), last.astype(float))[0][0].T
 
     def jacobian(
         self, points: Float[np.ndarray, "point input"], states: np.ndarray

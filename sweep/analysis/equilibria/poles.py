@@ -23,6 +23,8 @@ def _beyond_a_pole(
 ) -> Bool[np.ndarray, " root"]:
     """Whether a state is negative, though its start is not and its rate is infinite between."""
     beyond = np.zeros(len(roots.cell), bool)
+    if model.discrete:  # A map can step over one.
+        return beyond
     for state, start in enumerate(model.initial.values()):
         if start >= 0 and len(rows := np.flatnonzero(roots.state[:, state] < 0)):
             x, values = roots.state[rows].T, parameters[:, roots.cell[rows]]

@@ -1,4 +1,7 @@
-"""The eigenvalues of equilibria on one face: those within it, and those of each invader."""
+"""The eigenvalues of equilibria on one face: those within it, and those of each invader.
+
+A map's are the logs of its multipliers, whose real parts are rates of growth too.
+"""
 
 from typing import NamedTuple
 
@@ -24,6 +27,7 @@ class Spectrum(NamedTuple):
     within: Complex[np.ndarray, "point present"]
     invaders: list[Complex[np.ndarray, "point member"]]
     held: Int[np.ndarray, " point"]  # modes that would change a conserved total, given as -inf
+    discrete: bool
 
     @property
     def whole(self) -> Complex[np.ndarray, "point state"]:
@@ -40,6 +44,8 @@ class Spectrum(NamedTuple):
     @property
     def noise(self) -> Float[np.ndarray, "point 1"]:
         sizes = np.nan_to_num(np.abs(self.whole), posinf=0)
+        if self.discrete:  # A multiplier's error is in proportion to 1, however slow the map.
+            sizes = np.ones_like(sizes)
         return np.maximum(NEUTRAL * sizes.max(axis=1, keepdims=True), NEGLIGIBLE)
 
     @property
@@ -48,15 +54,20 @@ class Spectrum(NamedTuple):
 
 
 class Face:
-    """An invariant face, and the sets of absent populations that can only invade it together."""
+    """An invariant face, and the sets of absent populations that can only invade it together.
+
+    For a map, its equilibria are the states that come back after `length` generations.
+    """
 
     def __init__(
         self,
         model: Model,
         present: Bool[np.ndarray, " state"],
         parameters: Float[np.ndarray, "parameter cell"],
+        length: int = 1,
     ) -> None:
-        self.model, self.derivatives, self.scale = model, Derivatives(model), scales_of(model)
+        self.model, self.scale, self.length = model, scales_of(model), length
+        self.derivatives = Derivatives(model, length)
         self.present, self.members = present, np.flatnonzero(present)
         feeds = np.zeros((len(present), len(present)), bool)
         for donor in np.flatnonzero(~present):
@@ -94,10 +105,15 @@ class Face:
         if laws.weights.size:
             pull = self.pull(states, laws, within)
             towards = (pull @ laws.weights)[:, self.members][:, :, self.members]
-            held = np.rint(np.trace(towards, axis1=1, axis2=2) / _holding_rate(within)).astype(int)
+            rate = self._holding_rate(within)
+            held = np.rint(np.trace(towards, axis1=1, axis2=2) / rate).astype(int)
             within = _eigenvalues(own - towards)
             within[np.arange(len(self.members))[::-1] < held[:, None]] = -np.inf
-        return Spectrum(within, list(map(_eigenvalues, others)), held)
+        invaders = list(map(_eigenvalues, others))
+        if self.model.discrete:
+            # An invader's stay in order: a negative multiplier may be as large as its leading one.
+            within, invaders = _sorted(_log_multipliers(within)), [*map(_log_multipliers, invaders)]
+        return Spectrum(within, invaders, held, self.model.discrete)
 
     def pull(
         self, states: Float[np.ndarray, "point state"], laws: Laws, rates: np.ndarray
@@ -108,16 +124,29 @@ class Face:
         any of `rates`.
         """
         unit = np.where(self.present, np.abs(states), 0)
-        return _holding_rate(rates)[:, None, None] * laws.corrections(unit)
+        return self._holding_rate(rates)[:, None, None] * laws.corrections(unit)
 
     def holds(self, parameters: Float[np.ndarray, "parameter point"]) -> Bool[np.ndarray, " point"]:
         """Whether the absent populations' rates are zero, as an equilibrium needs."""
         return ~np.any(flows_at_zero(self.model, self.present, parameters), axis=(0, 1))
 
+    def _holding_rate(self, rates: Complex[np.ndarray, "point rate"]) -> np.ndarray:
+        """A map's takes the multiplier well past -1, where it would pass for a flip."""
+        least = float(self.model.discrete)
+        fastest = np.nan_to_num(np.abs(rates), posinf=0).max(axis=1, initial=least)
+        return HOLDING * np.where(fastest > NEGLIGIBLE, fastest, 1)
 
-def _holding_rate(rates: Complex[np.ndarray, "point rate"]) -> Float[np.ndarray, " point"]:
-    fastest = np.nan_to_num(np.abs(rates), posinf=0).max(axis=1, initial=0)
-    return HOLDING * np.where(fastest > NEGLIGIBLE, fastest, 1)
+
+def multipliers_of(logs: Complex[np.ndarray, "*mode"]) -> Complex[np.ndarray, "*mode"]:
+    """Real ones come back exactly real."""
+    sizes, angles = np.exp(logs.real), logs.imag
+    turned = np.where(angles % np.pi == 0, 0, sizes) * np.sin(angles)
+    return sizes * np.cos(angles) + 1j * turned
+
+
+def _log_multipliers(changes: Complex[np.ndarray, "*mode"]) -> Complex[np.ndarray, "*mode"]:
+    with np.errstate(divide="ignore"):
+        return np.log(np.where(changes.real == -np.inf, 0, 1 + changes))
 
 
 def _eigenvalues(matrices: Float[np.ndarray, "point row row"]) -> Complex[np.ndarray, "point row"]:

@@ -13,9 +13,9 @@ from sweep.analysis.bifurcations.curves import whole_box
 from sweep.analysis.bifurcations.window import Window
 from sweep.analysis.equilibria.poles import are_equilibria
 from sweep.analysis.equilibria.roots import find_roots
-from sweep.analysis.equilibria.spectrum import Face
+from sweep.analysis.equilibria.spectrum import Face, multipliers_of
+from sweep.analysis.equilibria.totals import settled_laws
 from sweep.display.tables import own_column
-from sweep.engine.conservation import own_laws
 from sweep.errors import InputError
 from sweep.experiment.request import Source, build_experiment
 from sweep.models import Model
@@ -37,7 +37,8 @@ def equilibria(
 
     Returns:
         A row for each equilibrium: each state, `type`, `stable`, `isolated`, and the eigenvalues
-        by falling real part, as `real_1`, `imag_1`, `real_2`, ...
+        by falling real part, as `real_1`, `imag_1`, `real_2`, ... For a map these are the
+        multipliers, by falling size.
     """
     return equilibria_of(build_experiment(model, parameters=parameters, initial=initial).model)
 
@@ -45,7 +46,7 @@ def equilibria(
 def equilibria_of(model: Model) -> pd.DataFrame:
     _require_unforced(model)
     parameters = np.array([*model.parameters.values()], float)[:, None]
-    laws = own_laws(model)
+    laws = settled_laws(model, parameters, np.array([*model.initial.values()], float)[:, None])
     roots = find_roots(model, parameters, effort=EFFORT, laws=laws)
     rows: list[list[Any]] = []
     for k in np.flatnonzero(are_equilibria(model, parameters, roots)):
@@ -54,7 +55,9 @@ def equilibria_of(model: Model) -> pd.DataFrame:
         values = spectrum.whole[0, : len(model.states) - spectrum.held[0]]
         if np.isnan(values).any():  # The equations have no value here.
             continue
-        kind = _type_of(values, spectrum.noise[0, 0]) if roots.isolated[k] else "non-hyperbolic"
+        growth, values = values.real, multipliers_of(values) if model.discrete else values
+        hyperbolic = roots.isolated[k] and (np.abs(growth) > spectrum.noise[0, 0]).all()
+        kind = _type_of(growth, values) if hyperbolic else "non-hyperbolic"
         parts = np.full((len(model.states), 2), np.nan)
         parts[: len(values)] = np.stack([values.real, values.imag], axis=1)
         rows.append(
@@ -100,6 +103,11 @@ def stretches_of(
 
 
 def _require_unforced(model: Model) -> None:
+    if any("every" in pulse for pulse in model.pulses):
+        raise InputError(
+            "The model has pulses at fixed times, so it settles on cycles and has no equilibria to "
+            "find. Use `sweep simulate` or `sweep boundaries`, or remove those pulses."
+        )
     if model.forced:
         raise InputError(
             "The model is forced, so its rates change with time and it has no equilibria to find. "
@@ -107,10 +115,8 @@ def _require_unforced(model: Model) -> None:
         )
 
 
-def _type_of(values: Complex[np.ndarray, " state"], noise: float) -> str:
-    if (np.abs(values.real) <= noise).any():
-        return "non-hyperbolic"
+def _type_of(growth: Float[np.ndarray, " state"], values: Complex[np.ndarray, " state"]) -> str:
     spirals = (np.abs(values.imag) > REPEATED * np.abs(values.real)).any()
-    if (values.real < 0).all() or (values.real > 0).all():
-        return f"{'stable' if values[0].real < 0 else 'unstable'} {'focus' if spirals else 'node'}"
+    if (growth < 0).all() or (growth > 0).all():
+        return f"{'stable' if growth[0] < 0 else 'unstable'} {'focus' if spirals else 'node'}"
     return "saddle focus" if spirals else "saddle"
