@@ -3,6 +3,7 @@
 An outline depends only on a model's structure. So an edit to the equations traces just those.
 """
 
+from collections.abc import Callable
 from functools import partial
 
 import jax
@@ -47,6 +48,12 @@ class Outline(System):
         rows, size = hole(f"jump {index}", 3 * self.size, t[None], *x, parameters, along), self.size
         return rows[:size, 0], rows[size : 2 * size, 0], rows[2 * size :]
 
+    def next_generation(
+        self, t: Number, x: Vector, parameters: Parameters, along: Matrix
+    ) -> tuple[Vector, Matrix]:
+        rows = hole("generation", 2 * self.size, t[None], x, parameters, along)
+        return rows[: self.size, 0], rows[self.size :]
+
     def gauges(
         self, t: Number, x: Vector, parameters: Parameters, along: Matrix
     ) -> tuple[Array, Array]:
@@ -69,8 +76,8 @@ def trace_formulas(model: Model, dtype: str) -> dict[str, Graph]:
         *after, change = system.jump(k, t[0], (factors, powers), rest[0], rest[1][:, None])
         return jnp.concatenate([*after, change[:, 0]])
 
-    def gauges(t: Array, x: Vector, parameters: Parameters, along: Vector) -> Array:
-        levels, change = system.gauges(t[0], x, parameters, along[:, None])
+    def with_slope(method: Callable, t: Array, x: Vector, *rest: Array) -> Array:
+        levels, change = method(t[0], x, rest[0], rest[1][:, None])
         return jnp.concatenate([levels, change[:, 0]])
 
     graphs = {"rates": trace(rates, t, x, values), "slope": trace(slope, t, x, values, x)}
@@ -84,5 +91,7 @@ def trace_formulas(model: Model, dtype: str) -> dict[str, Graph]:
     for k in range(len(system.jumps)):
         graphs[f"jump {k}"] = trace(partial(jump, k), t, x, x, values, along)
     if system.pulsed:
-        graphs["gauges"] = trace(gauges, t, x, values, along)
+        graphs["gauges"] = trace(partial(with_slope, system.gauges), t, x, values, along)
+    if system.discrete:
+        graphs["generation"] = trace(partial(with_slope, system.next_generation), t, x, values, x)
     return {hole_name(name, dtype): graph for name, graph in graphs.items()}

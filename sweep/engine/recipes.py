@@ -25,7 +25,8 @@ MOST_STATES_INTERLEAVED = 4
 def recipe_for(formulas: Formulas, stage: Stage, precision: str, laws: int = 0) -> Recipe:
     recipe = recipe_of(formulas, *_parts(formulas, stage, precision, laws))
     small = len(formulas.model.states) <= MOST_STATES_INTERLEAVED
-    return recipe._replace(vectors=2 if stage == Stage.SETTLE and small else 1)
+    plainest = Stage.SURVEY if formulas.model.discrete else Stage.SETTLE
+    return recipe._replace(vectors=2 if stage == plainest and small else 1)
 
 
 def likely_stages(formulas: Formulas) -> tuple[Stage, ...]:

@@ -32,6 +32,8 @@ class System(ABC):
         self.forced, self.switching = structure.forced, structure.switching
         self.population, self.blocks = np.array(structure.populations)[:, None], structure.blocks
         self.counters = np.array(structure.counters)[:, None]
+        # Whether no rare population's growth depends on its ratio to another.
+        self.rare_alone = not structure.entangled and all(len(block) == 1 for block in self.blocks)
         self.discrete, self.jumps = structure.discrete, structure.jumps
         self.pulsed = bool(self.jumps) and not self.discrete
         self.triggered = np.array([jump.triggered for jump in self.jumps], bool)[:, None]
@@ -63,6 +65,12 @@ class System(ABC):
 
         Then the factors' derivatives along each column of `along`, whose last row is the time.
         """
+
+    @abstractmethod
+    def next_generation(
+        self, t: Number, x: Vector, parameters: Parameters, along: Matrix
+    ) -> tuple[Vector, Matrix]:
+        """A map's jump in plain numbers, and its derivative along each column."""
 
     @abstractmethod
     def gauges(
@@ -154,6 +162,15 @@ class ModelSystem(System):
         """A map's step in plain numbers, which can be differentiated to any order."""
         x = _stacked(compute(next_values(self._model, 0), t, [*x], [*parameters]), t)
         return jnp.where(self.population & (x < 0), 0, x)
+
+    def next_generation(
+        self, t: Number, x: Vector, parameters: Parameters, along: Matrix
+    ) -> tuple[Vector, Matrix]:
+        def after(x: Vector) -> Vector:
+            return _stacked(compute(next_values(self._model, 0), t, [*x], [*parameters]), t)
+
+        values, derivative = jax.linearize(after, x)
+        return values, jax.vmap(derivative, in_axes=1, out_axes=1)(along)
 
     def gauges(
         self, t: Number, x: Vector, parameters: Parameters, along: Matrix

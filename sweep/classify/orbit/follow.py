@@ -10,6 +10,8 @@ from sweep.classify.orbit.chart import DEEP_SLACK, LOG_GROUND, SCARCE
 from sweep.classify.orbit.clock import GAUSS_POINTS
 from sweep.classify.orbit.generations import generation
 from sweep.classify.orbit.magnification import MARGIN, bearable_error
+from sweep.classify.orbit.plain_generations import plain_generations
+from sweep.integrate.lanes import when_any
 from sweep.classify.orbit.pulses import fire_pulses
 from sweep.classify.orbit.section import project
 from sweep.classify.orbit.trace import Course, Trace, time_of
@@ -50,18 +52,29 @@ def follow(
     going: Callable[[Trace, Any], Flag],
     observe: Callable[[Trace, Any], Any] = lambda trace, notes: notes,
     notes: Any = None,
+    roughly: bool = False,
 ) -> tuple[Trace, Any]:
-    """Step each lane while `going(trace, notes)`. `observe` updates the notes every few steps."""
+    """Step each lane while `going(trace, notes)`. `observe` updates the notes every few steps.
+
+    With `roughly`, a lane may take some steps more.
+    """
     # An extinction threshold, a landmark or a pulse must act at once, and a simplex may repel fast.
     prompt = course.chart.totals, trace.clock, trace.triggers
     usual = STEPS_BETWEEN_UPKEEP if all(part is None for part in prompt) else 1
     stride = jnp.where(jnp.any(course.extinction_threshold > 0), 1, usual)
 
+    def steps(trace: Trace, notes: Any) -> Trace:
+        return jax.lax.fori_loop(0, stride, lambda _, t: step(course, t, going(t, notes)), trace)
+
     def stretch(carry: tuple[Trace, Any]) -> tuple[Trace, Any]:
         trace, notes = carry
         active = going(trace, notes)
         trace = choose(active, upkeep(course, trace), trace)
-        trace = jax.lax.fori_loop(0, stride, lambda _, t: step(course, t, going(t, notes)), trace)
+        if roughly and course.chart.system.discrete:
+            trace, moved = plain_generations(course, trace, active)
+            trace = when_any(active & ~moved, lambda: steps(trace, notes), trace)
+        else:
+            trace = steps(trace, notes)
         return trace, choose(active, observe(trace, notes), notes)
 
     return jax.lax.while_loop(lambda carry: jnp.any(going(*carry)), stretch, (trace, notes))

@@ -26,14 +26,18 @@ class MapChart(Chart):
         return at
 
 
+def time_in_period(course: Course, elapsed: Number) -> Number:
+    t, period = course.t0 + elapsed, course.chart.system.period(course.chart.parameters)
+    return t - period * jnp.floor(t / period)
+
+
 def generation(course: Course, trace: Trace, active: Flag) -> Trace:
     chart, system, before = course.chart, course.chart.system, trace.position
     period = system.period(chart.parameters)
-    t, tangents = course.t0 + trace.elapsed, trace.columns[:, 1:]
-    t -= period * jnp.floor(t / period)
+    t, tangents = time_in_period(course, trace.elapsed), trace.columns[:, 1:]
     at, moved = chart.jump(0, t, before, tangents, 0 * tangents[0])
     skipped = jnp.zeros_like(t)
-    if not system.structure.entangled and all(len(block) == 1 for block in system.blocks):
+    if system.rare_alone:
         deep = some((trace.low < LONG_TROUGH) & ~at.pinned) & (period == 1)
         skipped, y, moved = when_any(
             deep,

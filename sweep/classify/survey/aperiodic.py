@@ -76,13 +76,14 @@ def _swing(trace: Trace) -> Number:
     return jnp.maximum(STRETCHED, trace.swing.valley + SAME_PEAK)
 
 
-def is_chaotic(streak: Streak, trace: Trace, growth: Number, horizon: Number) -> Flag:
+def is_chaotic(streak: Streak, trace: Trace, growth: Number, horizon: Number, exact: bool) -> Flag:
+    """An `exact` run has so many returns that one may come very close by chance."""
     return (
         streak.chaotic
         & (streak.windows >= STREAK)
         & (streak.loops >= horizon)
         & (streak.growth > CHAOTIC_E_FOLDS)
-        & (trace.returns.best_distance > OPEN * trace.reach)
+        & (trace.returns.best_distance > (OPEN**2 if exact else OPEN) * trace.reach)
         & (growth / trace.elapsed > STEADY_EXPONENT * streak.growth / streak.time)
     )
 

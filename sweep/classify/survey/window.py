@@ -20,13 +20,16 @@ from sweep.classify.survey.heteroclinic import Troughs
 from sweep.classify.unbounded import is_unbounded
 from sweep.integrate.lanes import TINY, largest
 from sweep.integrate.shapes import Flag, Mask, Number, Vector
+from sweep.models.system import System
 
 SHORTEST_WINDOW = 512  # steps
+FEWEST_GENERATIONS = 192  # the same for a map, whose loops are shorter
 WINDOW_GROWTH = 0.5  # of the steps so far, added to that: few windows, and little overshoot
 AT_REST = 1e-5  # range of log density within which the survivors have stopped
 MOSTLY_QUIET = 0.9  # share of quiet steps at which the dearer implicit solver starts to pay
 QUICK_LOOP = 200  # steps; shorter loops are quiet because they are small, not because of stiffness
 GENERATIONS_PER_LOOP = 4  # about the shortest swing of a host and its parasitoid
+HORIZONS_OF_A_MAP = 8  # its chaos is often a long transient, and a generation costs little
 LAST_SHARE = 0.25  # of the loops so far: the shortest window that still says something
 SEED = 1e-6  # added to the tangent in each window, in case it has lost a direction
 LONGEST_WINDOW = 1e4  # times the time run: steps at rest grow fivefold, and tests must keep up
@@ -67,13 +70,13 @@ def take_window(
     seed = SEED * jnp.cos(1.0 + jnp.arange(system.size))[:, None]
     tangent = jnp.where(ignored, 0, history.tangent + seed)
     tangent /= largest(jnp.abs(tangent)) + TINY
-    quota = jnp.clip(
-        limits.max_steps - run.steps, 1, SHORTEST_WINDOW + WINDOW_GROWTH * history.steps
-    )
+    shortest = FEWEST_GENERATIONS if system.discrete else SHORTEST_WINDOW
+    quota = jnp.clip(limits.max_steps - run.steps, 1, shortest + WINDOW_GROWTH * history.steps)
 
     # A chaotic run need not go far past the horizon.
-    loops_left = jnp.maximum(limits.chaos_horizon - streak.loops, LAST_SHARE * streak.loops)
-    short_of_verdict = (streak.loops < limits.chaos_horizon) | (streak.windows == STREAK - 1)
+    horizon = horizon_of_chaos(system, limits)
+    loops_left = jnp.maximum(horizon - streak.loops, LAST_SHARE * streak.loops)
+    short_of_verdict = (streak.loops < horizon) | (streak.windows == STREAK - 1)
     loops_left = jnp.where(streak.chaotic & short_of_verdict, loops_left, jnp.inf)
 
     def going(trace: Trace, notes: tuple[Troughs, Flag]) -> Flag:
@@ -93,8 +96,12 @@ def take_window(
         return troughs, troughs.bottomless | is_unbounded(cell, chart.densities(trace.position))
 
     trace = start_trace(course, start, tangent[:, None], run.h)
-    trace, (troughs, _) = follow(course, trace, going, observe, (troughs, quota < 0))
+    trace, (troughs, _) = follow(course, trace, going, observe, (troughs, quota < 0), roughly=True)
     return course, trace, troughs
+
+
+def horizon_of_chaos(system: System, limits: Limits) -> Number:
+    return limits.chaos_horizon * (HORIZONS_OF_A_MAP if system.discrete else 1)
 
 
 def count_loops(course: Course, trace: Trace) -> Number:
