@@ -4,8 +4,6 @@ A label is the number of survivors times `SURVIVORS`, plus the period, `CHAOS` o
 """
 
 import math
-import os
-from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from typing import Any
 
@@ -28,7 +26,7 @@ def _next(host: float, parasitoid: float, r: float, a: float) -> tuple[float, fl
 
 
 @numba.njit(inline="always")
-def _period(host: float, parasitoid: float, r: float, a: float, within: float) -> tuple:
+def _period(host: float, parasitoid: float, r: float, a: float, within: float) -> tuple[int, float, float]:
     """And the state after the search."""
     h, p = host, parasitoid
     for generation in range(1, LONGEST + 1):

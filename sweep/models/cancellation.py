@@ -35,7 +35,7 @@ def without_cancellation(roots: Sequence[Value]) -> list[Value] | None:
         arguments = (best.get(argument, argument) for argument in node.arguments)
         best[node] = term(node.operator, *arguments, detail=node.detail)
         if (total := _sum_in(node)) and (causes := probes.causes(total, best)):
-            best[node] = _repaired(node, total, causes, best)
+            best[node] = _as_expm1(best[node]) or _repaired(node, total, causes, best)
     repaired = [best.get(root, root) for root in roots]
     return None if repaired == list(roots) else repaired
 
@@ -45,6 +45,14 @@ def _sum_in(node: Term) -> Term | None:
     if node.uses_state and node.operator in _LOGARITHMS:
         return term("-", node.arguments[0], 1.0)
     return node if node.uses_state and node.operator in ("+", "-") else None
+
+
+def _as_expm1(node: Term) -> Term | None:
+    """The commonest case has one form that is accurate everywhere, and so costs nothing more."""
+    match node.operator, node.arguments:
+        case "-", (1.0, Term(operator="exp", arguments=(power,))):
+            return -term("expm1", power)
+    return None
 
 
 def _repaired(node: Term, total: Term, causes: list[Small], best: dict[Term, Value]) -> Value:

@@ -11,13 +11,23 @@ from sweep.classify.orbit.clock import GAUSS_POINTS
 from sweep.classify.orbit.generations import generation
 from sweep.classify.orbit.magnification import MARGIN, bearable_error
 from sweep.classify.orbit.plain_generations import plain_generations
-from sweep.integrate.lanes import when_any
 from sweep.classify.orbit.pulses import fire_pulses
 from sweep.classify.orbit.section import project
 from sweep.classify.orbit.trace import Course, Trace, time_of
 from sweep.classify.orbit.triggers import longest_step, meet_triggers
 from sweep.classify.records import Limits
-from sweep.integrate.lanes import TINY, choose, greater, largest, lesser, once, seldom, some, total
+from sweep.integrate.lanes import (
+    TINY,
+    choose,
+    greater,
+    largest,
+    lesser,
+    once,
+    seldom,
+    some,
+    total,
+    when_any,
+)
 from sweep.integrate.shapes import Averages, Flag, Mask, Matrix, Number, Vector
 from sweep.integrate.stepping import hermite
 from sweep.models.system import System

@@ -10,11 +10,11 @@ import jax.numpy as jnp
 from jaxtyping import Array
 
 from sweep.classify.orbit.generations import time_in_period
-from sweep.classify.orbit.trace import Course, Returns, Trace
-from sweep.integrate.lanes import choose, every, greater, length, lesser, some, when_any
-from sweep.integrate.shapes import Averages, Flag, Mask, Matrix, Vector
+from sweep.classify.orbit.trace import CLEARLY_CLOSER, Course, Trace
+from sweep.integrate.lanes import choose, every, greater, lesser, some, total, when_any
+from sweep.integrate.shapes import Averages, Flag, Mask, Matrix, Number, Vector
 
-GENERATIONS = 32  # in which no tangent can overflow
+GENERATIONS = 61  # too few for a tangent to overflow; a prime, so windows end all round a cycle
 # In log density, relative to the scale. Further off, a product of a few could leave the doubles.
 PLAIN_RANGE = -400.0, 100.0
 RAISED = -150.0  # to which a rarer population is brought, if it grows in proportion to itself
@@ -29,7 +29,10 @@ class _Tally(NamedTuple):
     high: Vector
     integral: Averages
     squares: Vector
-    returns: Returns
+    number: Number  # of returns
+    closest: Number  # the square of the distance that a better return must beat
+    best_count: Number
+    widest: Number  # squared
 
 
 def plain_generations(course: Course, trace: Trace, active: Flag) -> tuple[Trace, Flag]:
@@ -50,25 +53,43 @@ def _attempt(course: Course, trace: Trace, rare: Mask) -> tuple[Trace, Flag]:
         for y in (trace.position.y, section.anchor)
     )
 
+    weight = section.weight * (1 + population)
+
     def one(index: Array, now: _Tally) -> _Tally:
         elapsed = trace.elapsed + index
         t = time_in_period(course, elapsed)
         x, tangents = system.next_generation(t, now.x, chart.parameters, now.tangents)
         # Nearby, this is the difference of the logarithms; further off it is less.
-        gap = section.weight * (x - anchor) / jnp.where(population, (x + anchor) / 2, scale)
-        returned = elapsed + 1 >= (now.returns.number + 1) * period
+        gap = weight * (x - anchor) / jnp.where(population, x + anchor, scale)
+        returned, square = elapsed + 1 >= (now.number + 1) * period, total(gap * gap)
+        better = returned & (square < now.closest)
         return _Tally(
             *(x, tangents, lesser(now.low, x), greater(now.high, x)),
             integral=now.integral + system.observed(t, now.x, chart.parameters),
             squares=now.squares + now.x * now.x,
-            returns=choose(returned, now.returns.after(elapsed + 1, length(gap)), now.returns),
+            number=now.number + returned,
+            closest=jnp.where(better, CLEARLY_CLOSER**2 * square, now.closest),
+            best_count=jnp.where(better, now.number + 1, now.best_count),
+            widest=greater(now.widest, jnp.where(returned, square, 0)),
         )
 
-    tangents = jnp.where(population, x, scale)[:, None] * jnp.where(trace.pinned[:, None], 0, trace.columns[:, 1:])
-    start = _Tally(x, tangents, x, x, jnp.zeros_like(trace.integral), 0 * x, trace.returns)
+    tangents = jnp.where(population, x, scale)[:, None] * jnp.where(
+        trace.pinned[:, None], 0, trace.columns[:, 1:]
+    )
+    old = trace.returns
+    so_far = old.number, (CLEARLY_CLOSER * old.best_distance) ** 2, old.best_count, old.widest**2
+    start = _Tally(x, tangents, x, x, jnp.zeros_like(trace.integral), 0 * x, *so_far)
     end = jax.lax.fori_loop(0, GENERATIONS, one, start)
     y, low, high = map(chart.coordinates, (end.x, end.low, end.high))
     tangents = end.tangents / jnp.where(population, end.x, scale)[:, None]
+    returns = old._replace(
+        number=end.number,
+        latest_time=end.number * period,
+        widest=jnp.sqrt(end.widest),
+        best_distance=jnp.sqrt(end.closest) / CLEARLY_CLOSER,
+        best_count=end.best_count,
+        best_after=(end.best_count - 0.5) * period,
+    )
     moved = trace._replace(
         columns=jnp.concatenate([(y + offset)[:, None], tangents], axis=1),
         elapsed=trace.elapsed + GENERATIONS,
@@ -77,8 +98,8 @@ def _attempt(course: Course, trace: Trace, rare: Mask) -> tuple[Trace, Flag]:
         high=greater(trace.high, high + offset),
         integral=trace.integral + end.integral.at[: system.size].divide(scale),
         squares=trace.squares + end.squares / scale**2,
-        reach=greater(trace.reach, end.returns.widest),
-        returns=end.returns,
+        reach=greater(trace.reach, returns.widest),
+        returns=returns,
     )
     within = (low > PLAIN_RANGE[0]) & (high < jnp.where(rare, UNFELT, PLAIN_RANGE[1]))
     within &= trace.pinned | (end.low >= course.extinction_threshold)

@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 
 from sweep.classify.records import Limits, Method, Run
-from sweep.classify.shoot.loop import has_returned, relative_size
+from sweep.classify.shoot.loop import relative_size
 from sweep.classify.shoot.reading import UNRESOLVED, Reading
 from sweep.integrate.lanes import every, total
 from sweep.integrate.shapes import Flag
@@ -27,7 +27,7 @@ STILL = 1e-9  # range of log density below which a forced run is at an equilibri
 
 def is_cycle(system: System, limits: Limits, run: Run, seen: Reading) -> Flag:
     return (
-        is_sound(run, seen)
+        is_sound(seen)
         & is_own_loop(system, seen)
         & (has_converged(seen) | closes_by_itself(system, limits, run, seen))
         & (seen.shot.rtol < seen.precision.bearable)
@@ -42,11 +42,11 @@ def is_confirmed(system: System, run: Run, seen: Reading) -> Flag:
     return (run.method == Method.FAST) | system.forced | same | (seen.shot.rtol < FINE_ENOUGH)
 
 
-def spirals_in(system: System, run: Run, seen: Reading) -> Flag:
+def spirals_in(system: System, seen: Reading) -> Flag:
     shot = seen.shot
     inward = -total(shot.weight**2 * seen.step * (shot.y - shot.centre)) > INWARD * seen.radius**2
     return (
-        is_sound(run, seen)
+        is_sound(seen)
         & seen.precision.resolved
         & surely_attracts(seen)
         & is_on_course(seen)
@@ -58,14 +58,13 @@ def spirals_in(system: System, run: Run, seen: Reading) -> Flag:
     )
 
 
-def is_sound(run: Run, seen: Reading) -> Flag:
+def is_sound(seen: Reading) -> Flag:
     """The run came back, with the same populations, and none that was left out would grow."""
     same = seen.trace.pinned == seen.shot.pinned
     return (
-        has_returned(seen.trace, run)
+        seen.returned
         & every(jnp.isfinite(seen.step) & same & (seen.loop.gap < 1))
         & every(~seen.supposed_lost | (seen.slowest < 0))
-        & seen.as_triggered
     )
 
 

@@ -44,7 +44,7 @@ def shoot(
     closed, following = is_cycle(system, limits, run, seen), next_shot(system, run, seen)
     found = closed & is_confirmed(system, run, seen)
     following = choose(closed, finer_shot(following, seen), following)
-    inwards = spirals_in(system, run, seen) & ~closed
+    inwards = spirals_in(system, seen) & ~closed
     go_on = closed | is_worth_another_loop(run, seen)
 
     run = run._replace(steps=run.steps + trace.steps)

@@ -19,6 +19,7 @@ from sweep.integrate.shapes import Flag, Mask, Matrix, Number, Vector
 from sweep.models.system import System
 
 CLOSED = 1e-4  # of the reach: an earlier return this close is the true, shorter period
+CLOSED_EXACTLY = 1e-7  # the same for a map, which has no error but rounding
 DEEPEST = 4 * RARE  # stands in for the log of a minimum that has underflowed
 LEAST_WEIGHT = 1e-3  # of a fading population in the distance between returns
 FULL_SIZE = 1 / 3  # radius in log density at which a loop is as large as the densities
@@ -80,11 +81,15 @@ def first_shot(chart: Chart, limits: Limits, run: Run, at: Position) -> Shot:
     )
 
 
-def has_returned(trace: Trace, run: Run) -> Flag:
+def closing_distance(system: System) -> float:
+    return CLOSED_EXACTLY if system.discrete else CLOSED
+
+
+def has_returned(system: System, trace: Trace, run: Run) -> Flag:
     returns = trace.returns
     return (returns.number > 0) & (
         (returns.latest_time >= run.earliest_return)
-        | (returns.latest_distance < CLOSED * trace.reach)
+        | (returns.latest_distance < closing_distance(system) * trace.reach)
     )
 
 
@@ -112,7 +117,9 @@ def take_loop(chart: Chart, limits: Limits, run: Run, shot: Shot) -> tuple[Cours
         course,
         start_trace(course, at, tangents, shot.h),
         lambda trace, _: (
-            (trace.steps < quota) & (trace.elapsed < longest) & ~has_returned(trace, run)
+            (trace.steps < quota)
+            & (trace.elapsed < longest)
+            & ~has_returned(chart.system, trace, run)
         ),
     )
     end, tangents = trace.columns[:, :1], linalg.multiply(trace.columns[:, 1:], recovery)

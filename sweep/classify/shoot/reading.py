@@ -10,14 +10,21 @@ from sweep.classify.orbit.magnification import bearable_error
 from sweep.classify.orbit.trace import Trace
 from sweep.classify.orbit.triggers import gauges_at
 from sweep.classify.records import Limits, Position, Run
-from sweep.classify.shoot.loop import CLOSED, Loop, Shot, loop_radius, relative_size
+from sweep.classify.shoot.loop import (
+    Loop,
+    Shot,
+    closing_distance,
+    has_returned,
+    loop_radius,
+    relative_size,
+)
 from sweep.integrate import linalg
 from sweep.integrate.lanes import every, largest, length, once
 from sweep.integrate.shapes import Flag, Mask, Number, Vector
 from sweep.models.system import System
 
 CONVERGED = 200  # times rtol: the Newton step at which the loop's own measures are good enough
-WELL_CLOSED = CLOSED / 5  # that step's bound, so that a shorter cycle shows by closing early
+WELL_CLOSED = 0.2  # of the closing distance: that step's bound, so that a shorter cycle shows
 MOST_MAGNIFIED = 10  # a trough magnifies that step by its depth; beyond this, noise is larger
 WEAK = 0.03  # log multiplier below which the tolerance tightens in step, as errors grow by 1/that
 MOST_TIGHTENING = 1e-5  # of rtol; a neutral cycle is judged at this
@@ -50,7 +57,7 @@ class Reading(NamedTuple):
     supposed_lost: Mask  # those that the attempt leaves out, though the run still has them
     fastest: Vector  # a pinned block's growth rate lies between those of two of its members
     slowest: Vector
-    as_triggered: Flag  # it began with the conditions of pulses as they are in the run itself
+    returned: Flag  # to a start at which the conditions of pulses are as in the run itself
 
     @staticmethod
     def of(
@@ -76,7 +83,8 @@ class Reading(NamedTuple):
             supposed_lost=pinned & ~truth.pinned,
             fastest=system.block_maximum(jnp.where(pinned, growth, -jnp.inf)),
             slowest=-system.block_maximum(jnp.where(pinned, -growth, -jnp.inf)),
-            as_triggered=_as_triggered(chart, run, shot, trace, truth),
+            returned=has_returned(system, trace, run)
+            & _as_triggered(chart, run, shot, trace, truth),
         )
 
     @property
@@ -125,8 +133,8 @@ def _precision(
     needed = jnp.clip(limits.rtol * size * strength, TIGHTEST, loosest)
     tightest = jnp.maximum(limits.rtol * size * MOST_TIGHTENING, TIGHTEST)
     # However loose the tolerance, a guess of several loops must come near enough to close early.
-    several = run.earliest_return > 0
-    step = jnp.minimum(CONVERGED * limits.rtol, jnp.where(several, WELL_CLOSED, jnp.inf))
+    several, well_closed = run.earliest_return > 0, WELL_CLOSED * closing_distance(system)
+    step = jnp.minimum(CONVERGED * limits.rtol, jnp.where(several, well_closed, jnp.inf))
     step *= size / jnp.clip(span, 1, MOST_MAGNIFIED)
     return Precision(
         needed=needed,

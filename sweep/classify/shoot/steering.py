@@ -73,7 +73,7 @@ def finer_shot(following: Shot, seen: Reading) -> Shot:
 
 def is_worth_another_loop(run: Run, seen: Reading) -> Flag:
     return (
-        is_sound(run, seen)
+        is_sound(seen)
         & (is_on_course(seen) | _is_all_but_there(seen) | ~_can_steer(seen))
         & ~(is_neutral(seen) & may_be_another_member(seen))
         & (run.shots < MOST_LOOPS)

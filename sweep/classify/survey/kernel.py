@@ -23,7 +23,13 @@ from sweep.classify.survey.findings import (
     rest_while_rare,
 )
 from sweep.classify.survey.heteroclinic import Troughs
-from sweep.classify.survey.window import MOSTLY_QUIET, History, horizon_of_chaos, is_stiff, take_window
+from sweep.classify.survey.window import (
+    MOSTLY_QUIET,
+    History,
+    horizon_of_chaos,
+    is_stiff,
+    take_window,
+)
 from sweep.classify.transitions import code, conclude, give_up, shooting_stage, surveying_stage
 from sweep.classify.unbounded import conclude_unbounded
 from sweep.integrate.lanes import TINY, choose, every, some
@@ -123,7 +129,9 @@ def _conclude_aperiodic(
     )
     system = seen.chart.system
     loops = trace.returns.number if system.forced else seen.loops
-    chaotic = is_chaotic(streak, trace, seen.growth, horizon_of_chaos(system, limits), system.discrete)
+    chaotic = is_chaotic(
+        streak, trace, seen.growth, horizon_of_chaos(system, limits), system.discrete
+    )
     torus = is_torus(streak, trace, loops, shift, ~lost, limits.chaos_horizon)
     # A torus's extremes have stayed put only since the window before.
     measured = choose(torus, Streak.of(trace, seen.loops, seen.growth), streak)
