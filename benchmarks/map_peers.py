@@ -26,7 +26,9 @@ def _next(host: float, parasitoid: float, r: float, a: float) -> tuple[float, fl
 
 
 @numba.njit(inline="always")
-def _period(host: float, parasitoid: float, r: float, a: float, within: float) -> tuple[int, float, float]:
+def _period(
+    host: float, parasitoid: float, r: float, a: float, within: float
+) -> tuple[int, float, float]:
     """And the state after the search."""
     h, p = host, parasitoid
     for generation in range(1, LONGEST + 1):
@@ -43,7 +45,7 @@ def _label(r: float, a: float, generations: int) -> int:
         found, h, p = _period(h, p, r, a, CLOSED)
         p, done = (0.0 if p < 1e-250 else p), done + LONGEST  # Subnormal numbers are slow.
         period = found if p == 0 or p > LOST else 0
-    dh, dp, gain = 1.0, p, 0.0
+    dh, dp, gain = 1.0, float(p), 0.0
     for _ in range(0 if period else generations // 2 // RESCALING):
         for _ in range(RESCALING):
             h1, p1, growth, caught = _next(h, p, r, a)

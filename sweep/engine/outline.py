@@ -48,7 +48,7 @@ class Outline(System):
         rows, size = hole(f"jump {index}", 3 * self.size, t[None], *x, parameters, along), self.size
         return rows[:size, 0], rows[size : 2 * size, 0], rows[2 * size :]
 
-    def next_generation(
+    def generation(
         self, t: Number, x: Vector, parameters: Parameters, along: Matrix
     ) -> tuple[Vector, Matrix]:
         rows = hole("generation", 2 * self.size, t[None], x, parameters, along)
@@ -93,5 +93,5 @@ def trace_formulas(model: Model, dtype: str) -> dict[str, Graph]:
     if system.pulsed:
         graphs["gauges"] = trace(partial(with_slope, system.gauges), t, x, values, along)
     if system.discrete:
-        graphs["generation"] = trace(partial(with_slope, system.next_generation), t, x, values, x)
+        graphs["generation"] = trace(partial(with_slope, system.generation), t, x, values, x)
     return {hole_name(name, dtype): graph for name, graph in graphs.items()}

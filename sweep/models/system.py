@@ -67,7 +67,7 @@ class System(ABC):
         """
 
     @abstractmethod
-    def next_generation(
+    def generation(
         self, t: Number, x: Vector, parameters: Parameters, along: Matrix
     ) -> tuple[Vector, Matrix]:
         """A map's jump in plain numbers, and its derivative along each column."""
@@ -163,13 +163,10 @@ class ModelSystem(System):
         x = _stacked(compute(next_values(self._model, 0), t, [*x], [*parameters]), t)
         return jnp.where(self.population & (x < 0), 0, x)
 
-    def next_generation(
+    def generation(
         self, t: Number, x: Vector, parameters: Parameters, along: Matrix
     ) -> tuple[Vector, Matrix]:
-        def after(x: Vector) -> Vector:
-            return _stacked(compute(next_values(self._model, 0), t, [*x], [*parameters]), t)
-
-        values, derivative = jax.linearize(after, x)
+        values, derivative = jax.linearize(lambda x: self.next_generation(t, x, parameters), x)
         return values, jax.vmap(derivative, in_axes=1, out_axes=1)(along)
 
     def gauges(

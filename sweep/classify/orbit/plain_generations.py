@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from sweep.classify.orbit.generations import time_in_period
+from sweep.classify.orbit.generations import LONG_TROUGH, UNCHANGED, time_in_period
 from sweep.classify.orbit.trace import CLEARLY_CLOSER, Course, Trace
 from sweep.integrate.lanes import choose, every, greater, lesser, some, total, when_any
 from sweep.integrate.shapes import Averages, Flag, Mask, Matrix, Number, Vector
@@ -36,7 +36,7 @@ class _Tally(NamedTuple):
 
 
 def plain_generations(course: Course, trace: Trace, active: Flag) -> tuple[Trace, Flag]:
-    """Also gives the lanes that have moved. The others need careful generations."""
+    """Also gives the lanes that need no careful generations, to be exact or to skip a wait."""
     system, at = course.chart.system, trace.position
     rare = system.population & (at.pinned | (at.y < RAISED))
     wanted = active & ~some(at.grounded | (rare & (not system.rare_alone)))
@@ -58,7 +58,7 @@ def _attempt(course: Course, trace: Trace, rare: Mask) -> tuple[Trace, Flag]:
     def one(index: Array, now: _Tally) -> _Tally:
         elapsed = trace.elapsed + index
         t = time_in_period(course, elapsed)
-        x, tangents = system.next_generation(t, now.x, chart.parameters, now.tangents)
+        x, tangents = system.generation(t, now.x, chart.parameters, now.tangents)
         # Nearby, this is the difference of the logarithms; further off it is less.
         gap = weight * (x - anchor) / jnp.where(population, x + anchor, scale)
         returned, square = elapsed + 1 >= (now.number + 1) * period, total(gap * gap)
@@ -106,14 +106,16 @@ def _attempt(course: Course, trace: Trace, rare: Mask) -> tuple[Trace, Flag]:
     within = jnp.where(population, within, greater(high, -low) < jnp.exp(PLAIN_RANGE[1]))
     exact = every(within & jnp.isfinite(y + tangents[:, 0]))
     exact &= when_any(some(rare), lambda: _in_proportion(course, trace, x, rare), exact)
-    return choose(exact, moved, trace), exact
+    waiting = some(rare & (y > RAISED) & (trace.low < LONG_TROUGH))
+    waiting &= every(rare | (high - low <= UNCHANGED))
+    return choose(exact, moved, trace), exact & ~waiting
 
 
 def _in_proportion(course: Course, trace: Trace, x: Vector, rare: Mask) -> Flag:
     """Whether halving the rare populations halves their next generation, and changes no other."""
     t, share = time_in_period(course, trace.elapsed), jnp.where(rare, 0.5, 1)
     whole, half = (
-        course.chart.system.next_generation(t, v, course.chart.parameters, 0 * x[:, None])[0]
+        course.chart.system.generation(t, v, course.chart.parameters, 0 * x[:, None])[0]
         for v in (x, share * x)
     )
     return every(jnp.abs(half - share * whole) <= IN_PROPORTION * jnp.abs(whole))

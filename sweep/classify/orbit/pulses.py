@@ -26,10 +26,16 @@ def fire_pulses(course: Course, trace: Trace) -> Trace:
     due = jnp.zeros((len(course.chart.system.jumps), len(trace.h)), bool)
     if trace.clock is not None:
         due = when_any(trace.clock.due, lambda: _due_at_landmark(course, trace), due)
-    if trace.triggers is None:
-        return when_any(some(due), lambda: _timed(course, trace, due), trace)
-    due |= trace.triggers.pending
-    return when_any(some(due), lambda: _triggered(course, trace, due), trace)
+    if trace.triggers is not None:
+        due |= trace.triggers.pending
+
+    def fired() -> Trace:
+        after = (_timed if trace.triggers is None else _triggered)(course, trace, due)
+        y = after.position.y  # What lies between two pulses at one moment is no extreme.
+        seen = after._replace(columns=trace.columns).reaching(course, y, y)
+        return seen._replace(columns=after.columns)
+
+    return when_any(some(due), fired, trace)
 
 
 def can_pause(course: Course, trace: Trace) -> Flag:
@@ -138,8 +144,6 @@ def _fired(course: Course, trace: Trace, index: int, due: Flag, delay: Array) ->
         t, tangents = _moment(course, trace), trace.columns[:, 1:]
         at, tangents = course.chart.jump(index, t, trace.position, tangents, delay)
         columns = jnp.concatenate([at.y[:, None], tangents], axis=1)
-        return trace.reaching(course, at.y, at.y)._replace(
-            columns=columns, pinned=at.pinned, grounded=at.grounded
-        )
+        return trace._replace(columns=columns, pinned=at.pinned, grounded=at.grounded)
 
     return when_any(due, jumped, trace)

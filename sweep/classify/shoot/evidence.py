@@ -117,7 +117,10 @@ def may_be_another_member(seen: Reading) -> Flag:
 def closes_by_itself(system: System, limits: Limits, run: Run, seen: Reading) -> Flag:
     # A Python function's jumps are invisible to the tangents, so there the run itself must close.
     at_once = (run.shots == 0) & (seen.gap_length < limits.rtol * seen.radius)
-    return (is_neutral(seen) & ~may_be_another_member(seen)) | (at_once & system.switching)
+    # Several loops that still shrink, however slowly, may be on their way to one.
+    merging = (run.earliest_return > 0) & surely_attracts(seen)
+    neutral = is_neutral(seen) & ~may_be_another_member(seen) & ~merging
+    return neutral | (at_once & system.switching)
 
 
 def is_own_loop(system: System, seen: Reading) -> Flag:
