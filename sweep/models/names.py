@@ -98,6 +98,11 @@ def check_states(states: Sequence[str], initial: Collection[str]) -> None:
             "Merge or remove some."
         )
     if odd := [state for state in states if not is_name(state)]:
+        if re.search(r"[(\[{_]\s*[tnk]\s*\+\s*1", str(odd[0])):
+            raise InputError(
+                f"{odd[0]!r} cannot name a state. For a map, name the state alone, and put "
+                'time = "discrete" under [model].'
+            )
         raise InputError(
             f"{odd[0]!r} cannot name a state. Use letters, digits and underscores, as in x1, and "
             "write an equation of second order as two of first order."

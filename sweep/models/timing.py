@@ -13,7 +13,7 @@ from sweep.models.pulses import Pulse
 from sweep.models.syntax import Node
 
 MOST_MULTIPLES = 32  # of the longer of two periods, among which their common one is sought
-WHOLE = 1e-6  # relative distance of a ratio from a whole number; allows for six typed digits
+WHOLE = 5e-6  # relative distance of a ratio from a whole number; allows for six typed digits
 JUST_AFTER = 1 + 2.0**-40  # times a time: past a switch there, whatever its rounding
 
 Values = Mapping[str, Value]

@@ -38,6 +38,7 @@ def test_assignments_see_earlier_ones_but_fixed_quantities_do_not():
     ("lines", "timing", "ends"),
     [
         ("global 1 x-a {x=1}", {"when": "x >= a"}, None),
+        ("global 0 x-a {x=1}\nglobal 1 x-a {x=1}", {"when": "x >= a"}, None),
         ("global -1 x*a {x=1}", {"when": "x*a <= 0"}, None),
         ("global 1 t-2*a {x=1}", {"when": "t >= 2*a"}, "2*a"),
         ("global -1 a-t {x=1}\nglobal 0 t-7 {x=2}", {"when": "t >= a"}, "max(a, 7)"),

@@ -30,7 +30,8 @@ class Events:
         self.alarms: set[str] = set()  # states that only held the time of the next pulse
         self._once: list[Node] = []
         self._open_ended = False
-        self._events = [event for event in map(self._read, declared.globals) if event.values]
+        events = [event for event in map(self._read, declared.globals) if event.values]
+        self._events = [event for event in events if not self._is_safeguard(event, events)]
         self.pulses = [self._pulse(event) for event in self._events]
         self.uses_time = self._open_ended or any(scope.uses_time(e.condition) for e in self._events)
 
@@ -51,6 +52,12 @@ class Events:
             states = {key: values[key] for key in values if key in self._scope.states}
             values[self._declared.spellings[name]] = self._translator.tree(formula, states)
         return Event(source.sign, self._translator.tree(source.condition), values, source.statement)
+
+    def _is_safeguard(self, event: Event, events: list[Event]) -> bool:
+        """A reset with the sign 0 that repeats another, in case XPPAUT should miss that one."""
+        if event.sign or not all(map(self._is_constant, event.values.values())):
+            return False
+        return any(other.sign and _texts(event) <= _texts(other) for other in events)
 
     def _pulse(self, event: Event) -> dict[str, Any]:
         values, earlier = dict(event.values), len(self._once)
@@ -136,6 +143,12 @@ class Events:
 
     def _is_constant(self, tree: Node) -> bool:
         return not (self._scope.uses_state(tree) or self._scope.uses_time(tree))
+
+
+def _texts(event: Event) -> set[tuple[str, str]]:
+    return {
+        (name, as_source(tree)) for name, tree in (("", event.condition), *event.values.items())
+    }
 
 
 def _sides(condition: Node) -> tuple[Node, Node]:
