@@ -91,3 +91,17 @@ def test_the_basins_page_finds_both_attractors(tmp_path):
     result = sweep.run(path, {"sigma2": [3, 3.5, 4]})
     assert result["attractors"].values.tolist() == [1, 2, 2]
     assert result["persistent"].values.tolist() == [2, 2, 1]
+
+
+def test_every_example_of_pulses_and_maps_is_valid(tmp_path, caplog):
+    for _, code in blocks("pulses-and-maps.md", "toml"):
+        (path := tmp_path / "example.toml").write_text(code, encoding="utf-8")
+        model = load_experiment(path).model
+        assert model.pulses or model.discrete or model.forcing_ends
+    assert not caplog.messages
+
+
+def test_a_map_from_a_python_function():
+    ((_, code),) = blocks("pulses-and-maps.md", "python")
+    exec(code, names := {})
+    assert names["periods"].values.tolist() == [2, 4]
