@@ -82,8 +82,8 @@ def _mapping(u: np.ndarray, parameters: np.ndarray) -> np.ndarray:
 
 
 @numba.njit
-def _jacobian(u: np.ndarray, parameters: np.ndarray, *_: Any) -> np.ndarray:
-    r, a = parameters
+def _jacobian(u: np.ndarray, parameters: np.ndarray, *unused: Any) -> np.ndarray:
+    r, a = parameters[0], parameters[1]
     host, _, growth, caught = _next(u[0], u[1], r, a)
     return np.array([[growth - r * host, -a * host], [caught, a * u[0] * (1 - caught)]])
 

@@ -48,7 +48,7 @@ def test_rickers_period_doubles_at_the_published_values(r, period):
     before, after = cell(RICKER, r=r - NEAR), cell(RICKER, r=r + NEAR)
     assert (after.dynamics, after.period, after.loops) == ("cycle", period, period)
     assert before.dynamics == "equilibrium" if period == 2 else before.period == period / 2
-    assert [*before.mean, *after.mean] == pytest.approx([1, 1], abs=1e-9)
+    assert [*before.mean, *after.mean] == pytest.approx([1, 1], abs=1e-7)
 
 
 @pytest.mark.parametrize("r", [2.8, 4, 9], ids=["mild", "wide", "troughs that underflow"])

@@ -8,6 +8,8 @@ from scipy.optimize import brentq
 
 import sweep
 from sweep import Model
+from sweep.engine.series import Tracer
+from sweep.settings import Settings
 from tests.cells import cell
 
 NEAR = 1e-6
@@ -166,3 +168,10 @@ def test_seasons_go_on_after_a_one_off_switch(caplog):
     result = sweep.run(model, {"h": [0.25, 1.5]}, progress=False)
     assert result["mean"].values.ravel() == pytest.approx([0.75, 0], abs=1e-5)
     assert "forcing_ends = 30" in caplog.text
+
+
+def test_a_condition_on_time_that_holds_at_the_start_waits_for_its_next_turn():
+    pulses = [{"when": "sin(2*pi*t) >= 0", "set": {"x": "x/2"}}]
+    model = Model(equations={"x": "0*x"}, initial={"x": 1}, forcing_period=1, pulses=pulses)
+    _, states = Tracer(model, Settings()).series(2.5, points=4)
+    assert states.ravel() == pytest.approx([1, 1, 0.5, 0.25])

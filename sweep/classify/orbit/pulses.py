@@ -67,7 +67,8 @@ def _due_at_landmark(course: Course, trace: Trace) -> Due:
         clock.phase > 0, greater(clock.phase - margin, clock.begin + margin), -margin
     )
     before, after = (gauges_at(chart, t, trace.position) for t in (earlier, clock.phase + margin))
-    return jnp.where(chart.system.triggered, (before < 0) & (after >= 0), after > before)
+    turns_true = (before < 0) & (after >= 0) & (clock.phase > 0)
+    return jnp.where(chart.system.triggered, turns_true, after > before)
 
 
 def _timed(course: Course, trace: Trace, due: Due) -> Trace:
