@@ -21,10 +21,10 @@ from sweep.classify.records import Stage
 from sweep.compiler.targets import binary_for, cuda_target
 from sweep.display.tables import markdown
 from sweep.engine.cores import available_cores
-from sweep.engine.recipes import recipe_for
+from sweep.engine.recipes import possible_stages, recipe_for
 from sweep.models.structure import Formulas
 
-KERNELS = [(Stage.SETTLE, "float32"), *((s, "float64") for s in Stage if s != Stage.DONE)]
+MODELS = MODEL, "beddington", "pest_control"  # a flow, a map, and one with pulses
 
 
 def run_tool(package: str, name: str, *arguments: object) -> str:
@@ -42,7 +42,8 @@ def step_loop(listing: str) -> list[str]:
     jumps = ((re.search(r"\bBRA\b.*`\((\.L\w+)\)", line), k) for k, line in enumerate(lines))
     loops = [(labels[jump[1]], k) for jump, k in jumps if jump and labels[jump[1]] < k]
     inner = [(a, b) for a, b in loops if not any(a < c and d < b for c, d in loops)]
-    return max((lines[a : b + 1] for a, b in inner), key=lambda loop: count(r"[DF]FMA", loop))
+    loops_of_lines = (lines[a : b + 1] for a, b in inner)
+    return max(loops_of_lines, key=lambda loop: count(r"[DF]FMA", loop), default=[])
 
 
 def count(opcode: str, lines: list[str]) -> int:
@@ -72,13 +73,16 @@ def assemble(ptx: bytes, capability: int) -> dict[str, object]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("models", nargs="*", default=[MODEL])
+    parser.add_argument("models", nargs="*", default=MODELS)
     parser.add_argument("--capabilities", default="75,80,90")
     options = parser.parse_args()
     for name in options.models:
         formulas, rows = Formulas.of(load_model(name)), []
+        kernels = [(stage, "float64") for stage in possible_stages(formulas)]
+        if not (formulas.model.discrete or formulas.model.pulses):
+            kernels.insert(0, (Stage.SETTLE, "float32"))
         with ThreadPoolExecutor(available_cores()) as pool:
-            for stage, precision in KERNELS:
+            for stage, precision in kernels:
                 for capability in map(int, options.capabilities.split(",")):
                     ptx = binary_for(
                         recipe_for(formulas, stage, precision), cuda_target(capability)

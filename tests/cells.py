@@ -79,6 +79,24 @@ FREQUENCIES = Model(
     initial={"p": 0.5, "q": 0.25, "r": 0.25},
 )
 
+# With s = 0.9 it is AUTO's dd2, and with s = 0 a prey that predators can drive below zero.
+LOGISTIC = Model(
+    time="discrete",
+    predators=["y"],
+    equations={"x": "a*x*(1 - x) - b*x*y/(1 + eps*x)", "y": "s*y + c*x*y/(1 + eps*x)"},
+    parameters={"a": 2, "b": 1, "c": 3.5, "s": 0, "eps": 0},
+    initial={"x": 0.3, "y": 0.3},
+)
+
+# A pest that is sprayed when it reaches a threshold.
+SPRAYED = Model(
+    predators=["y"],
+    equations={"x": "x*(1 - x - y)", "y": "y*(2*x - d)"},
+    pulses=[{"when": "x >= top", "set": {"x": "left", "y": "(1 - q)*y + release"}}],
+    parameters={"q": 0.3, "d": 0.5, "top": 0.5, "left": 0.25, "release": 0},
+    initial={"x": 0.3, "y": 0.001},
+)
+
 
 def cell(model, /, start=None, settings=None, **parameters):
     model = load_model(model).with_values(parameters)

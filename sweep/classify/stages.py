@@ -4,8 +4,8 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-from sweep.classify.orbit.chart import Chart, ChartMaker
-from sweep.classify.orbit.generations import MapChart
+from sweep.classify.orbit.chart import ChartMaker
+from sweep.classify.orbit.generations import careful_chart
 from sweep.classify.orbit.plain import PlainChart
 from sweep.classify.records import Position, Run, Stage
 from sweep.classify.settle.kernel import settle
@@ -34,8 +34,8 @@ def updates_of(system: System, single: bool) -> dict[Stage, Update]:
     def surveying(chart_of: ChartMaker) -> Update:
         return Update(partial(survey, system, chart_of), (Run, Position, History, Troughs, Streak))
 
-    careful = (MapChart if system.discrete else Chart).of
-    stiff = partial(Chart.of, stiff=True)
+    careful = careful_chart(system).of
+    stiff = partial(careful, stiff=True)
     return {
         Stage.SETTLE: Update(partial(settle, system, single), (Run,)),
         Stage.SHOOT_PLAIN: shooting(PlainChart.of),

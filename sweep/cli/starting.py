@@ -27,12 +27,11 @@ def collecting_seldom() -> Iterator[None]:
 
 @contextlib.contextmanager
 def tracing_ahead(experiment: "Experiment", fused_here: bool, plots: bool) -> Iterator[None]:
-    from sweep.classify.records import Stage
     from sweep.engine.ahead import building_ahead
     from sweep.engine.conservation import own_laws
     from sweep.engine.cores import available_cores
     from sweep.engine.peaks import kernel_ahead
-    from sweep.engine.recipes import is_new, likely_stages, untraced
+    from sweep.engine.recipes import is_new, likely_stages, possible_stages, untraced
     from sweep.models.structure import Formulas
 
     with contextlib.ExitStack() as stack:
@@ -40,7 +39,7 @@ def tracing_ahead(experiment: "Experiment", fused_here: bool, plots: bool) -> It
         worthwhile = fused_here and "jax" not in sys.modules and available_cores() > 1
         if worthwhile and is_new(formulas := Formulas.of(experiment.model)):
             precision, first = experiment.settings.precision, likely_stages(formulas)
-            others = {*Stage} - {*first, Stage.DONE}
+            others = {*possible_stages(formulas)} - {*first}
             laws = own_laws(experiment.model).weights.shape[1]
             likely, possible = (untraced(formulas, precision, laws, s) for s in (first, others))
             if experiment.peaks or (plots and sum(n > 1 for n in experiment.grid.shape) == 1):

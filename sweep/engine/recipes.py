@@ -36,6 +36,14 @@ def likely_stages(formulas: Formulas) -> tuple[Stage, ...]:
     return Stage.SETTLE, Stage.SHOOT_PLAIN, Stage.SHOOT, Stage.SURVEY_PLAIN
 
 
+def possible_stages(formulas: Formulas) -> tuple[Stage, ...]:
+    if formulas.model.discrete:
+        return likely_stages(formulas)
+    if formulas.model.pulses:
+        return *likely_stages(formulas), Stage.SHOOT_STIFF, Stage.SURVEY_STIFF
+    return tuple(stage for stage in Stage if stage != Stage.DONE)
+
+
 def is_new(formulas: Formulas) -> bool:
     return not is_cached(_holes_piece(formulas, "float64")[0])
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from sweep import Dynamics, Model
 from sweep.engine.engine import Engine
 from sweep.settings import Settings
-from tests.cells import cell, parameter_rows
+from tests.cells import LOGISTIC, cell, parameter_rows
 
 NEAR = 1e-6
 
@@ -21,14 +21,6 @@ RICKER = Model(
     derived={"log_x": "log(x)"},
     parameters={"r": 1, "K": 1},
     initial={"x": 0.3},
-)
-# With s = 0.9 it is AUTO's dd2, and with s = 0 a prey that predators can drive below zero.
-LOGISTIC = Model(
-    time="discrete",
-    predators=["y"],
-    equations={"x": "a*x*(1 - x) - b*x*y/(1 + eps*x)", "y": "s*y + c*x*y/(1 + eps*x)"},
-    parameters={"a": 2, "b": 1, "c": 3.5, "s": 0, "eps": 0},
-    initial={"x": 0.3, "y": 0.3},
 )
 DD2 = {"b": 0.2, "c": 0.2, "s": 0.9}
 PARASITOID = Model(
@@ -170,3 +162,33 @@ def test_three_competitors_take_ever_longer_turns():
     )
     assert cell(model).regime == "heteroclinic"
     assert cell(model, b=1.1).regime == "coexistence"
+
+
+def test_a_start_on_an_unstable_fixed_point_stays_there():
+    found = cell(RICKER, start=[1], r=3)
+    assert (found.regime, found.exponent) == ("coexistence", pytest.approx(math.log(2)))
+
+
+def test_a_ratio_of_two_vanishing_populations_sets_their_rates():
+    model = Model(
+        time="discrete",
+        predators=["P"],
+        equations={"H": "H*exp(1 - H - 2.5*P/(H + P))", "P": "P*exp(H/(H + P) - 0.5)"},
+        initial={"H": 0.5, "P": 0.3},
+    )
+    found = cell(model)
+    assert found.regime == "extinction"
+    assert found.invasion_rate == pytest.approx([-1.5, -0.5], abs=1e-5)
+
+
+def test_an_outbreak_in_generations_keeps_its_total_and_ends_where_iteration_does():
+    model = Model(
+        time="discrete",
+        abiotic=["S", "R"],
+        equations={"S": "S*exp(-2*I)", "I": "S*(1 - exp(-2*I)) + I/2", "R": "R + I/2"},
+        initial={"S": 0.99, "I": 0.01, "R": 0},
+    )
+    well, ill = 0.99, 0.01
+    for _ in range(500):
+        well, ill = well * math.exp(-2 * ill), ill / 2 - well * math.expm1(-2 * ill)
+    assert cell(model).mean == pytest.approx([well, 0, 1 - well], rel=1e-8)

@@ -10,7 +10,7 @@ import sweep
 from sweep import Model
 from sweep.engine.series import Tracer
 from sweep.settings import Settings
-from tests.cells import cell
+from tests.cells import SPRAYED, cell
 
 NEAR = 1e-6
 
@@ -22,13 +22,6 @@ HARVESTED = Model(
     ],
     parameters={"r": 1, "K": 2, "p": 0.5, "T": 1, "share": 1, "rounds": 1, "stock": 0},
     initial={"x": 0.3},
-)
-SPRAYED = Model(
-    predators=["y"],
-    equations={"x": "x*(1 - x - y)", "y": "y*(2*x - d)"},
-    pulses=[{"when": "x >= top", "set": {"x": "left", "y": "(1 - q)*y + release"}}],
-    parameters={"q": 0.3, "d": 0.5, "top": 0.5, "left": 0.25, "release": 0},
-    initial={"x": 0.3, "y": 0.001},
 )
 
 

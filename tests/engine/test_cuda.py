@@ -14,6 +14,7 @@ from sweep.engine import compilers, devices, program
 from sweep.engine.devices import Device
 from sweep.engine.pool import Pool
 from sweep.execute import threads
+from tests.cells import LOGISTIC, SPRAYED
 from tests.engine import stand_in_driver
 from tests.execute.sweeps import AXES, MODEL
 
@@ -56,6 +57,19 @@ def test_every_gpu_gives_the_cpus_answer_with_one_launch_a_stage(driver, monkeyp
     xr.testing.assert_identical(sweep.run(MODEL, AXES, device="gpu", **options), expected)
     assert set(driver.launches) == {0, 1}
     assert driver.launches.total() == sum(isinstance(backend, cuda.Cuda) for backend in calls)
+
+
+@pytest.mark.parametrize(
+    ("model", "axes"),
+    [(LOGISTIC, {"a": [0.9, 1.2, 2, 2.6, 3.5, 4.5]}), (SPRAYED, {"q": [0.1, 0.5], "d": [0.5, 3]})],
+    ids=["map", "pulses"],
+)
+@pytest.mark.parametrize("compiler", ["llvm", pytest.param("xla", marks=pytest.mark.slow)])
+def test_jumps_give_the_cpus_answer(driver, model, axes, compiler):
+    expected = sweep.run(model, axes, device="cpu", compiler="llvm")
+    found = sweep.run(model, axes, device="gpu", compiler=compiler)
+    assert bool(driver.launches) == (compiler == "llvm")
+    xr.testing.assert_allclose(found, expected, rtol=1e-4)
 
 
 @pytest.mark.parametrize(

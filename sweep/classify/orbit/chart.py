@@ -16,7 +16,6 @@ from typing import NamedTuple, Self
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array
 
 from sweep.classify.orbit.clock import Clock, confined
 from sweep.classify.orbit.lingering import extrapolated
@@ -46,9 +45,6 @@ DIVERGING = 1.2  # the growth of the loss that shows it; catches powers of densi
 DEEP_SLACK = 100.0  # log density beyond which the error allowed grows with the depth
 SMALL_CHANGE = 1e-5  # in log density, below which a series beats a difference of exponentials
 INFLOW = 1e30  # a per-capita rate that no pinned population has without immigrants
-ABSENT = 1e6  # e-folds below the others at which a jump is given a pinned population
-INFLOW_SHARE = 0.1  # of that: one that comes out nearer the others than this has had immigrants
-BOTTOM = 1e100  # e-folds; a log density that falls ever faster passes this before it overflows
 
 ErrorRatio = Callable[[Matrix, Matrix], Number]  # see `attempt_step`
 
@@ -283,47 +279,9 @@ class Chart(NamedTuple):
         return at._replace(pinned=at.pinned | cut)
 
     def replenished(self, t: Number, at: Position) -> Mask:
-        """The pinned populations into which something flows, now or at a jump."""
-        x, none = self.shown(at), 0 * at.y[:, None]
-        fed = self.system.rates(t, x, self.parameters) > INFLOW * x
-        for index in range(len(self.system.jumps)):
-            fed |= ~self.jump(index, t, at, none, none[0])[0].pinned
-        return fed
-
-    def jump(
-        self, index: int, t: Number, at: Position, tangents: Matrix, delay: Array
-    ) -> tuple[Position, Matrix]:
-        """`delay` is the change in the jump's time that goes with each tangent."""
-        system, scale, population = self.system, self.scale, self.system.population
-        absent = at.pinned | self.at_zero(at)
-        lead = system.block_maximum(jnp.where(at.pinned, at.y, -jnp.inf))
-        power = self.powers(at)
-        factor = jnp.where(population, scale, scale * at.y)
-        along = jnp.where(absent[:, None], 0, scale[:, None] * tangents)
-        factor, after, change = system.jump(
-            index, t, (factor, power), self.parameters, jnp.concatenate([along, delay[None]])
-        )
-        y = jnp.where(population, jnp.log(factor / scale) + after, factor / scale)
-        emptied = (factor <= 0) | (y < -BOTTOM)
-        # What falls as far as an absent population stands below the others has only fed on that.
-        emptied |= some(absent) & ~absent & (y < power - ABSENT * INFLOW_SHARE)
-        stays_absent = absent & (emptied | (y < -ABSENT * INFLOW_SHARE))
-        pinned = at.pinned & stays_absent
-        grounded = population & ~pinned & (emptied | stays_absent)
-        invader = lead + jnp.where(emptied, -ABSENT, jnp.maximum(y + ABSENT, -ABSENT))
-        y = jnp.where(pinned, invader, jnp.where(grounded, LOG_GROUND, y))
-        live = ~(pinned | grounded | (y < BEYOND_RECALL))
-        change = jnp.where(live[:, None], change / jnp.where(population, factor, scale)[:, None], 0)
-        changes = np.array(system.jumps[index].changes)[:, None]
-        moved = choose(jnp.asarray(changes), Position(y, pinned, grounded), at)
-        return moved, jnp.where(changes[:, None], change, tangents)
-
-    def powers(self, at: Position) -> Vector:
-        """The log densities that a jump is given, exact however low. The absent are far below."""
-        lead = self.system.block_maximum(jnp.where(at.pinned, at.y, -jnp.inf))
-        lifted = when_any(some(at.grounded), lambda: jnp.log(jnp.exp(at.y) - GROUND), at.y)
-        y = jnp.where(self.at_zero(at), -2 * ABSENT, jnp.where(at.grounded, lifted, at.y))
-        return jnp.where(at.pinned, (at.y - lead) - ABSENT, y)
+        """The pinned populations into which something flows."""
+        x = self.shown(at)
+        return self.system.rates(t, x, self.parameters) > INFLOW * x
 
 
 def _moments(

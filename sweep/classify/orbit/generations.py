@@ -5,11 +5,13 @@ from collections.abc import Callable
 import jax.numpy as jnp
 
 from sweep.classify.orbit.chart import RARE, Chart
+from sweep.classify.orbit.jump import JumpChart, jump, powers
 from sweep.classify.orbit.trace import Course, Trace
 from sweep.classify.records import Position
 from sweep.integrate.lanes import choose, every, largest, some, when_any
 from sweep.integrate.shapes import Flag, Matrix, Number, Vector
 from sweep.models.scaled import GREATEST_POWER
+from sweep.models.system import System
 
 OVERFLOWING = 200.0  # e-folds above its scale at which a state is left for the test of its bounds
 LONG_TROUGH = -1e4  # log density from which generations are skipped; no cycle found goes so deep
@@ -18,12 +20,16 @@ IMMENSE = -1e6  # a population that falls from here need not do so at a steady r
 UNCHANGED = 1e-14  # relative change in a generation that is only rounding
 
 
-class MapChart(Chart):
+class MapChart(JumpChart):
     def field(self, t0: Number, flags: Position) -> Callable[[Number, Matrix], Matrix]:
         return lambda t, columns: 0 * columns
 
     def update_flags(self, t: Number, at: Position) -> Position:
         return at
+
+
+def careful_chart(system: System) -> type[Chart]:
+    return MapChart if system.discrete else JumpChart if system.jumps else Chart
 
 
 def time_in_period(course: Course, elapsed: Number) -> Number:
@@ -35,7 +41,7 @@ def generation(course: Course, trace: Trace, active: Flag) -> Trace:
     chart, system, before = course.chart, course.chart.system, trace.position
     period = system.period(chart.parameters)
     t, tangents = time_in_period(course, trace.elapsed), trace.columns[:, 1:]
-    at, moved = chart.jump(0, t, before, tangents, 0 * tangents[0])
+    at, moved = jump(chart, 0, t, before, tangents, 0 * tangents[0])
     skipped = jnp.zeros_like(t)
     if system.rare_alone:
         deep = some((trace.low < LONG_TROUGH) & ~at.pinned) & (period == 1)
@@ -47,7 +53,7 @@ def generation(course: Course, trace: Trace, active: Flag) -> Trace:
         at = at._replace(y=y)
 
     count, y = skipped + 1, before.y
-    x = jnp.where(system.population, jnp.exp(jnp.minimum(chart.powers(before), GREATEST_POWER)), y)
+    x = jnp.where(system.population, jnp.exp(jnp.minimum(powers(chart, before), GREATEST_POWER)), y)
     values = x
     if system.structure.derived:
         values = jnp.concatenate([x, system.derived(t, chart.shown(before), chart.parameters)])
@@ -80,7 +86,7 @@ def _through_trough(
     rare = chart.system.population & ~at.pinned & (before.y < RARE) & (at.y < RARE)
     probe = before._replace(y=jnp.where(rare, PROBE_DEPTH, before.y))
     zero, change = 0 * tangents[0], at.y - before.y
-    rate = chart.jump(0, zero[0], probe, tangents, zero)[0].y - probe.y
+    rate = jump(chart, 0, zero[0], probe, tangents, zero)[0].y - probe.y
     steady = jnp.abs(change - rate) <= UNCHANGED * (jnp.abs(before.y) - PROBE_DEPTH)
     sinking = (change < 0) & (at.y < IMMENSE)
     calm = every(at.pinned | jnp.where(rare, steady | sinking, jnp.abs(change) <= UNCHANGED))

@@ -5,6 +5,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool
 
 from sweep.classify.orbit.chart import Chart
+from sweep.classify.orbit.jump import jump
 from sweep.classify.orbit.trace import JITTER, Course, Trace, Triggers, time_of
 from sweep.classify.orbit.triggers import gauges_along, gauges_at
 from sweep.classify.records import Position
@@ -143,7 +144,7 @@ def _flowed(trace: Trace, slope: Array, delay: Array) -> Trace:
 def _fired(course: Course, trace: Trace, index: int, due: Flag, delay: Array) -> Trace:
     def jumped() -> Trace:
         t, tangents = _moment(course, trace), trace.columns[:, 1:]
-        at, tangents = course.chart.jump(index, t, trace.position, tangents, delay)
+        at, tangents = jump(course.chart, index, t, trace.position, tangents, delay)
         columns = jnp.concatenate([at.y[:, None], tangents], axis=1)
         return trace._replace(columns=columns, pinned=at.pinned, grounded=at.grounded)
 

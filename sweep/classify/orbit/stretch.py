@@ -4,9 +4,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from sweep.classify.orbit.chart import Chart
 from sweep.classify.orbit.follow import follow, step, upkeep
-from sweep.classify.orbit.generations import MapChart
+from sweep.classify.orbit.generations import careful_chart
 from sweep.classify.orbit.pulses import STEPS_TO_PAUSE, can_pause, chatters, is_pending
 from sweep.classify.orbit.section import Section
 from sweep.classify.orbit.trace import Course, Trace, start_trace
@@ -33,7 +32,7 @@ def resume(
     """A run with no section and no tangent, at a `series.Place`."""
     (rtol, threshold), (y, slope, pinned, grounded, t, h, taken) = limits, place
     totals = Totals.of(Cell(parameters, start, laws), start, rtol)
-    chart = (MapChart if system.discrete else Chart)(system, parameters, scale, totals, stiff)
+    chart = careful_chart(system)(system, parameters, scale, totals, stiff)
     nothing = jnp.zeros_like(scale)
     ignored = jnp.ones_like(pinned)  # so that the tangent's arithmetic is never compiled
     course = Course(chart, Section(nothing, nothing, nothing), ignored, 0 * t, rtol, threshold)

@@ -120,7 +120,8 @@ def closes_by_itself(system: System, limits: Limits, run: Run, seen: Reading) ->
     # Several loops that still shrink, however slowly, may be on their way to one.
     merging = (run.earliest_return > 0) & surely_attracts(seen)
     neutral = is_neutral(seen) & ~may_be_another_member(seen) & ~merging
-    return neutral | (at_once & system.switching)
+    exactly = (run.shots == 0) & (seen.gap_size == 0) & (run.earliest_return == 0)
+    return neutral | (at_once & system.switching) | (exactly & system.discrete)
 
 
 def is_own_loop(system: System, seen: Reading) -> Flag:

@@ -9,6 +9,7 @@ it really was.
 import jax.numpy as jnp
 
 from sweep.classify.orbit.chart import RARE, Chart, ChartMaker
+from sweep.classify.orbit.follow import tangent_size
 from sweep.classify.records import Cell, Limits, Method, Position, Run, Stage
 from sweep.classify.shoot.evidence import STILL, is_confirmed, is_cycle, spirals_in
 from sweep.classify.shoot.loop import Shot, first_shot, loops_in, read_loop, take_loop
@@ -81,6 +82,8 @@ def _conclude_cycle(chart: Chart, run: Run, found: Flag, seen: Reading) -> Run:
     overshoot = late * chart.system.observed(run.t, x, chart.parameters)
     mean = chart.means(trace.integral, loop.period) - overshoot / loop.period
     still = every(lost | (trace.high - trace.low < STILL))
+    # A jump to fixed values leaves nothing of a perturbation.
+    forgotten = every(lost) | ((tangent_size(trace) == 0) & bool(chart.system.jumps))
     return conclude(
         run,
         found,
@@ -94,5 +97,5 @@ def _conclude_cycle(chart: Chart, run: Run, found: Flag, seen: Reading) -> Run:
         invasion=jnp.where(trace.pinned, growth, jnp.where(lost, -jnp.inf, jnp.nan)),
         period=loop.period,
         loops=loops_in(chart.system, trace),
-        exponent=jnp.where(every(lost), -jnp.inf, loop.log_multiplier / loop.period),
+        exponent=jnp.where(forgotten, -jnp.inf, loop.log_multiplier / loop.period),
     )

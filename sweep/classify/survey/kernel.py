@@ -192,6 +192,8 @@ def _choose_next_stage(system: System, run: Run, trace: Trace, growth: Number, p
     try_cycle = (promising & (growth < STRETCHED)) | (
         nearly_closed & ((growth < STRETCHED) | system.switching)
     )
+    if system.discrete:  # A start on a fixed point stays there, stable or not.
+        try_cycle |= (returns.widest == 0) & (run.t == trace.elapsed)
     try_cycle &= run.steps >= run.next_attempt
     onward = jnp.where(try_cycle, shooting_stage(run, plain), surveying_stage(run, plain))
     run = run._replace(
