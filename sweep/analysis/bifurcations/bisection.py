@@ -60,28 +60,41 @@ def outcomes_at(
 
 
 class EngineLabeller:
-    """Numbers the outcomes as they are met: the regime, and on a face who survives, and how."""
+    """Numbers the outcomes as they are met: the regime, and on a face who survives, and how.
 
-    def __init__(self, window: Window, settings: Settings) -> None:
+    Cycles of up to `most_loops` are told apart by their loops.
+    """
+
+    def __init__(self, window: Window, settings: Settings, most_loops: int = 0) -> None:
         self._window, self._engine = window, Engine(window.model, settings)
-        self._numbers: dict[Outcome, int] = {}
+        self._most_loops = most_loops
+        self._numbers: dict[tuple[Outcome, int], int] = {}
 
     def __call__(self, positions: Float[np.ndarray, "cell axis"]) -> Int[np.ndarray, " cell"]:
         cells = outcomes_at(self._window, self._engine, positions)
         states = self._window.model.states
         outcomes, place = distinct_outcomes(cells.regime, cells.dynamics, cells.survives, states)
-        return np.array([self._number(outcome) for outcome in outcomes])[place]
+        loops = np.minimum(cells.loops, self._most_loops + 1) * bool(self._most_loops)
+        pairs = zip(place.tolist(), loops.tolist(), strict=True)
+        return np.array([self._number(outcomes[k], count) for k, count in pairs])
 
     def between(self, change: Change) -> str:
-        """The two sides' regimes, or if they share one, their survivors and dynamics."""
-        sides = [list(self._numbers)[label] for label in change.labels]
+        """The two sides' regimes, or if they share one, their survivors and dynamics, or loops."""
+        sides, loops = zip(*(list(self._numbers)[label] for label in change.labels), strict=True)
+        if sides[0] == sides[1]:
+            return "|".join(f"{outcome_names(sides)[0]}, {self._in_words(n)}" for n in loops)
         regimes = [side.regime.name.lower() for side in sides]
         return "|".join(regimes if len(set(regimes)) == 2 else outcome_names(sides))
 
-    def _number(self, outcome: Outcome) -> int:
+    def _in_words(self, loops: int) -> str:
+        if loops > self._most_loops:
+            return f"over {self._most_loops} loops"
+        return f"{loops} loop" + "s" * (loops != 1)
+
+    def _number(self, outcome: Outcome, loops: int) -> int:
         if outcome.regime in (Regime.UNDECIDED, Regime.FAILED):
             return NO_LABEL
-        return self._numbers.setdefault(outcome, len(self._numbers))
+        return self._numbers.setdefault((outcome, loops), len(self._numbers))
 
 
 def unexplained_changes(

@@ -17,16 +17,28 @@ from sweep.analysis.bifurcations.codimension_two import points_on
 from sweep.analysis.bifurcations.curves import find_bifurcations
 from sweep.analysis.bifurcations.defining import (
     BAUTIN,
+    BRANCH_POINT,
     CRITICAL_MODES,
     DOUBLE_HOPF,
+    FOLD,
     HOPF,
+    TRANSCRITICAL,
     ZERO_HOPF,
 )
 from sweep.analysis.bifurcations.hopf import hopfs_at
 from sweep.analysis.bifurcations.window import Window
 from sweep.analysis.cycles.curves import Curve
-from sweep.analysis.cycles.kinds import PERIOD_DOUBLING, TORUS
+from sweep.analysis.cycles.iterates import IterateSystem
+from sweep.analysis.cycles.kinds import (
+    CYCLE_BRANCH_POINT,
+    CYCLE_FOLD,
+    CYCLE_TRANSCRITICAL,
+    PERIOD_DOUBLING,
+    TORUS,
+)
+from sweep.analysis.cycles.maps import find_map_cycles
 from sweep.analysis.cycles.search import find_cycles
+from sweep.analysis.cycles.study import MOST_LOOPS
 from sweep.analysis.equilibria.spectrum import Face
 from sweep.display.tables import own_column
 from sweep.errors import InputError
@@ -34,6 +46,8 @@ from sweep.experiment import Experiment
 from sweep.experiment.request import Source, build_experiment
 from sweep.models.names import INITIAL_PREFIX
 from sweep.settings import Settings
+
+UNROUND = 1 / np.e  # of an axis: a value there is in no simple ratio to any other
 
 _DETAILS = {
     "attractor": True,
@@ -43,6 +57,11 @@ _DETAILS = {
     "criticality": "",
     "between": "",
     "uncertainty": np.nan,
+}
+_OF_CYCLES = {
+    TRANSCRITICAL: CYCLE_TRANSCRITICAL,
+    FOLD: CYCLE_FOLD,
+    BRANCH_POINT: CYCLE_BRANCH_POINT,
 }
 
 
@@ -59,8 +78,9 @@ def boundaries(
 ) -> pd.DataFrame:
     """Locate the bifurcations between the ends of one axis (points) or two (curves).
 
-    The arguments are those of `run`. With `cycles=True`, cycles are followed as well as equilibria.
-    With `other=False`, changes of regime that no bifurcation explains are left out.
+    The arguments are those of `run`. With `cycles=True`, cycles are followed as well as equilibria,
+    as a map's always are. With `other=False`, changes of regime that no bifurcation explains are
+    left out.
 
     Returns:
         A row for each point, in order along each curve: `kind`, `curve`, each axis, each state,
@@ -74,26 +94,30 @@ def boundaries(
 
 
 def boundaries_of(experiment: Experiment, other: bool = True, cycles: bool = False) -> pd.DataFrame:
-    window = window_of(experiment)
+    window, attrs = window_of(experiment), {}
     with np.errstate(all="ignore"):  # Trial steps may leave the range of the equations.
         found = find_bifurcations(window)
         special = [*points_on(found)]
+        if window.model.discrete:
+            of_map = find_map_cycles(window, experiment.settings, found)
+            found, attrs = found + of_map.bifurcations, {"unfollowed": of_map.unfollowed}
         points = [_bifurcation_rows(window, point) for point in special]
-    curves = [_bifurcation_rows(window, bifurcation) for bifurcation in found]
-    explained, attrs = [bifurcation.positions for bifurcation in found], {}
-    if cycles:
+        curves = [_bifurcation_rows(window, bifurcation) for bifurcation in found]
+    explained = [bifurcation.positions for bifurcation in found]
+    if cycles and not window.model.discrete:
         of_cycles = find_cycles(window, experiment.settings, found, special)
         curves += [_cycle_rows(window, curve) for curve in of_cycles.curves]
         explained += [curve.positions for curve in of_cycles.curves]
         attrs = {"unfollowed": of_cycles.unfollowed}
     if other:
-        label = EngineLabeller(window, experiment.settings)
+        most_loops = MOST_LOOPS[len(window.axes)] if cycles and window.model.pulses else 0
+        label = EngineLabeller(window, experiment.settings, most_loops)
         changes = unexplained_changes(window.nodes(), label, explained)
         curves += [_change_rows(window, label, curve) for curve in changes]
     curves = sorted(curves, key=_first_row) + sorted(points, key=_first_row)
 
     names = [*window.names, *window.model.states]
-    first, last = {"kind": "", "curve": 0}, _DETAILS | ({"period": np.nan} if cycles else {})
+    first, last = {"kind": "", "curve": 0}, _DETAILS | ({"period": np.nan} if attrs else {})
     rows = [
         [kind, number, *numbers, *(detail.get(name, blank) for name, blank in last.items())]
         for number, (kind, values, details) in enumerate(curves)
@@ -136,7 +160,25 @@ def window_of(experiment: Experiment) -> Window:
             f"{', '.join(axis.name for axis in axes)}. Hold the others at one value, "
             f"as in --set {axes[-1].name}={axes[-1].values[0]:g}."
         )
-    return Window(model, axes)
+    _require_a_period_throughout(window := Window(model, axes))
+    return window
+
+
+def _require_a_period_throughout(window: Window) -> None:
+    """A sweep may keep to the values at which a model repeats, but a boundary lies between them."""
+    for index, axis in enumerate(window.axes):
+        if axis.name not in window.model.period_names:
+            continue
+        values = {each.name: float(each.values[0]) for each in window.axes}
+        values[axis.name] = window.values(np.full(len(window.axes), UNROUND))[index].item()
+        try:
+            window.model.check_period(values)
+        except InputError as error:
+            raise InputError(
+                f"Boundaries need every value of {axis.name} between the ends of its axis. Hold it "
+                f"at one, as in --set {axis.name}={axis.values[0]:g}. "
+                f"At {values[axis.name]:.9g}, for instance: {error}"
+            ) from None
 
 
 _Rows = tuple[str, np.ndarray, list[dict[str, Any]]]  # kind, axes and states, details
@@ -148,7 +190,7 @@ def _first_row(curve: _Rows) -> list[float]:
 
 def _bifurcation_rows(window: Window, bifurcation: Bifurcation) -> _Rows:
     system, (kind, invader), points = bifurcation
-    states, spectrum = system.states(points), system.spectrum(points)
+    states, spectrum = system.shown(points), system.spectrum(points)
     growth, rows = spectrum.growth, np.arange(len(points))[:, None]
     nearest = np.abs(spectrum.within.real).argsort(axis=1)
     critical = nearest[:, : CRITICAL_MODES[kind] - (invader is not None)]
@@ -166,6 +208,9 @@ def _bifurcation_rows(window: Window, bifurcation: Bifurcation) -> _Rows:
         details = [detail | {"invader": _name_of(system.face, invader)} for detail in details]
     for detail, others in zip(details, growth, strict=True):
         detail["attractor"] = bool((others < 0).all())
+    if window.model.discrete:
+        details = [detail | {"period": system.face.length} for detail in details]
+        kind = _OF_CYCLES.get(kind, kind) if isinstance(system, IterateSystem) else kind
     return kind, np.hstack([window.values_within(bifurcation.positions), states]), details
 
 

@@ -15,7 +15,6 @@ from sweep.analysis.bifurcations.continuation import (
     Box,
     Curve,
     Point,
-    distances,
     solve,
     trace,
 )
@@ -37,7 +36,7 @@ from sweep.analysis.equilibria.spectrum import Face
 BRACKETED = 1e-11  # of a step: how well a crossing is known before Newton's method takes over
 BESIDE = 1e-3  # of a step: far enough from a branch point for Newton's method to converge
 JUMP = 1e-4  # a real part that shrinks by less than this jumps over zero, at a switch or a pole
-AROUND, RANK_LOST = 0.01, 0.01  # a Jacobian this much smaller than those this near is singular
+RANK_LOST = 0.01  # a Jacobian this much smaller than those around it is singular
 SAME_POINT = 1e-6  # two bifurcations of one kind this close, in states and position, are one
 EFFORT = {1: 4, 2: 1}  # by the number of axes; a plane has so many nodes that some may miss a root
 
@@ -87,22 +86,31 @@ class Line:
         self.system, self.box = system, box
         self._flat = box.low == box.high
         self._held = np.eye(system.size + len(box.low))[system.size :][self._flat]
+        self.followed: list[Curve] = []
+        self._found: list[Bifurcation] = []
 
     def branches(self, seeds: Float[np.ndarray, "seed unknown"]) -> Iterator[Curve]:
+        """Those through the seeds that have not yet been followed."""
+        count = 0
         while len(seeds):
-            middle = len(seeds) // 2  # The window's ends are the likeliest to be degenerate.
-            branch = trace(self._equations, seeds[middle], self.box)
-            seeds = seeds[distances(seeds, branch) > ON_CURVE]
-            yield branch
+            if count == len(self.followed):
+                middle = len(seeds) // 2  # The window's ends are the likeliest to be degenerate.
+                self.followed.append(
+                    trace(self._equations, seeds[middle], self.box, self.system.leads)
+                )
+                yield self.followed[-1]
+            seeds = seeds[self.system.distances(seeds, self.followed[count]) > ON_CURVE]
+            count += 1
 
     def bifurcations(self, seeds: Float[np.ndarray, "seed unknown"]) -> list[Bifurcation]:
-        found: list[Bifurcation] = []
+        """Those that are new."""
+        found, known = self._found, len(self._found)
         for branch in self.branches(seeds):
             for mode, first, last in self._crossings(branch):
                 new = self._locate(branch, mode, first, last)
                 if new is not None and not is_known(new, found, SAME_POINT):
                     found.append(new)
-        return found
+        return found[known:]
 
     def _equations(
         self, point: Point, condition: Condition | None = None
@@ -167,7 +175,7 @@ class Line:
     def _is_crossed(self, branch: Curve, point: Point) -> bool:
         """Whether another branch meets this one here: the equations then lose rank."""
         gaps = np.linalg.norm(branch - point, axis=1)
-        around = branch[gaps <= max(AROUND, np.sort(gaps)[1])]
+        around = branch[gaps <= max(self.system.neighbourhood, np.sort(gaps)[1])]
         here, *near = (svdvals(self._equations(each)[1]).prod() for each in (point, *around))
         return bool(here < RANK_LOST * max(near))
 
@@ -197,7 +205,7 @@ def is_known(new: Bifurcation, known: list[Bifurcation], within: float) -> bool:
     if new.condition.kind == BRANCH_POINT:  # Singular, so its states are less exact.
         within = ON_CURVE
     return any(
-        distances(new.points, old.points)[0] <= within
+        new.system.distances(new.points, old.points)[0] <= within
         for old in known
         if old.system is new.system and old.condition == new.condition
     )

@@ -13,6 +13,8 @@ Point = Float[np.ndarray, " unknown"]
 Curve = Float[np.ndarray, "point unknown"]
 Equations = Callable[[Point], tuple[np.ndarray, np.ndarray]]
 """Gives the residuals at a point, and their Jacobian."""
+Valid = Callable[[Point, Point], bool]
+"""Says whether a curve may go on from one point to another."""
 
 ITERATIONS = 8  # Newton's method needs three or four from a good prediction
 CONVERGED = 1e-9  # size of the last step; the error left is about its square
@@ -48,9 +50,7 @@ def solve(equations: Equations, guess: Point, normal: Point | None = None) -> Po
     return None
 
 
-def trace(
-    equations: Equations, start: Point, box: Box, valid: Callable[[Point], bool] = lambda _: True
-) -> Curve:
+def trace(equations: Equations, start: Point, box: Box, valid: Valid) -> Curve:
     """The curve through `start`, both ways. A closed one ends with its first point."""
     jacobian = equations(start)[1]
     if not np.isfinite(jacobian).all():
@@ -75,9 +75,7 @@ def distances(
     return np.linalg.norm(offsets - along[:, :, None] * chords, axis=2).min(axis=1)
 
 
-def _follow(
-    equations: Equations, start: Point, tangent: Point, box: Box, valid: Callable[[Point], bool]
-) -> Curve:
+def _follow(equations: Equations, start: Point, tangent: Point, box: Box, valid: Valid) -> Curve:
     position = slice(-len(box.low), None)
     points, tangents, step = [start], [tangent], FIRST_STEP
     while step > SHORTEST_STEP and len(points) < MOST_STEPS:
@@ -101,7 +99,7 @@ def _follow(
         onward /= np.linalg.norm(onward)
         outside = np.maximum(box.low - point[position], point[position] - box.high).max()
         smooth = strain <= 1 and np.linalg.norm(onward - tangent) < 4 * TURN
-        if not (smooth and outside < CONVERGED and valid(point)):
+        if not (smooth and outside < CONVERGED and valid(here, point)):
             step = length / 2
             continue
         gap = distances(start[None], np.array([here, point]))[0]

@@ -7,7 +7,14 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from sweep.analysis.bifurcations.branches import Bifurcation, Line, Seeds, is_known, seeds_by_face
-from sweep.analysis.bifurcations.continuation import LONGEST_STEP, ON_CURVE, Box, distances, trace
+from sweep.analysis.bifurcations.continuation import (
+    LONGEST_STEP,
+    ON_CURVE,
+    Box,
+    Point,
+    distances,
+    trace,
+)
 from sweep.analysis.bifurcations.defining import BRANCH_POINT, TRANSCRITICAL
 from sweep.analysis.bifurcations.window import Window
 
@@ -37,20 +44,30 @@ def edges_of(shape: tuple[int, ...]) -> Int[np.ndarray, "edge 2"]:
 
 
 def _curves_on_face(seeds: Seeds, on_smaller_faces: list[Bifurcation]) -> list[Bifurcation]:
-    """Searches the edges along which the face's equilibria change in number or in stability.
+    """Looks where the face's equilibria change in number or in stability."""
+    invasions = [
+        curve
+        for curve in on_smaller_faces
+        if curve.condition.kind == TRANSCRITICAL
+        and (curve.system.face.present <= seeds.system.face.present).all()
+    ]
+    return curves_from(seeds, _census(seeds), invasions)
+
+
+def curves_from(
+    seeds: Seeds, census: Int[np.ndarray, " node"], known: list[Bifurcation]
+) -> list[Bifurcation]:
+    """Searches the edges that have a seed, and a different `census` at their two ends.
 
     An edge is passed over if a known curve crosses it and one that changes alike was searched.
     """
-    system, nodes = seeds.system, seeds.system.window.nodes()
+    nodes = seeds.system.window.nodes()
     edges, nodes = edges_of(nodes.shape[:-1]), nodes.reshape(-1, 2)
-    census = _census(seeds, len(nodes))
-    edges = edges[census[edges[:, 0]] != census[edges[:, 1]]]
+    edges = edges[(census[edges[:, 0]] != census[edges[:, 1]]) & np.isin(edges, seeds.node).any(1)]
     edges = edges[np.argsort(np.abs(nodes[edges].mean(axis=1) - 0.5).max(axis=1), kind="stable")]
     crossed = np.zeros(len(edges), bool)
-    for curve in on_smaller_faces:
-        below = (curve.system.face.present <= system.face.present).all()
-        if below and curve.condition.kind == TRANSCRITICAL:
-            crossed |= _passes(curve, nodes[edges])
+    for curve in known:
+        crossed |= _passes(curve, nodes[edges])
 
     curves: list[Bifurcation] = []
     searched = set()
@@ -61,17 +78,17 @@ def _curves_on_face(seeds: Seeds, on_smaller_faces: list[Bifurcation]) -> list[B
         searched.add(change)
         for point in _on_edge(seeds, edge, nodes[edge]):
             if not is_known(point, curves, ON_CURVE):
-                curves.append(_curve_through(point))
+                curves.append(curve_through(point))
                 crossed |= _passes(curves[-1], nodes[edges])
     single = [curve for curve in curves if curve.condition.kind == BRANCH_POINT]
     return [*(curve for curve in curves if curve.condition.kind != BRANCH_POINT), *_chained(single)]
 
 
-def _census(seeds: Seeds, count: int) -> Int[np.ndarray, " node"]:
+def _census(seeds: Seeds) -> Int[np.ndarray, " node"]:
     """A hash, for each node, of which modes of each of its equilibria grow."""
     growing = seeds.system.spectrum(seeds.points).signs > 0
     kinds, kind = np.unique(growing, axis=0, return_inverse=True)
-    census = np.zeros(count, np.int64)
+    census = np.zeros(seeds.system.window.nodes()[..., 0].size, np.int64)
     np.add.at(census, seeds.node, np.random.default_rng(0).integers(2**48, size=len(kinds))[kind])
     return census
 
@@ -89,15 +106,16 @@ def _on_edge(
     yield from Line(seeds.system, box).bifurcations(seeds.points[np.isin(seeds.node, edge)])
 
 
-def _curve_through(point: Bifurcation) -> Bifurcation:
+def curve_through(point: Bifurcation) -> Bifurcation:
     system, condition = point.system, point.condition
     if condition.kind == BRANCH_POINT:
         return point  # Its equations are singular, so points are found one by one.
     equations = partial(system.equations, condition=condition)
-    genuine = partial(system.is_genuine, condition)
-    return point._replace(
-        points=trace(equations, point.points[0], whole_box(system.window), genuine)
-    )
+
+    def valid(here: Point, onward: Point) -> bool:
+        return system.leads(here, onward) and system.is_genuine(condition, onward)
+
+    return point._replace(points=trace(equations, point.points[0], whole_box(system.window), valid))
 
 
 def _chained(points: list[Bifurcation]) -> Iterator[Bifurcation]:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from sweep.analysis.bifurcations.continuation import Point
+from sweep.analysis.bifurcations.continuation import Curve, Point, distances
 from sweep.analysis.bifurcations.window import Window
 from sweep.analysis.cycles.kinds import PERIOD_DOUBLING, TORUS
 from sweep.analysis.equilibria.spectrum import Face, Spectrum
@@ -39,6 +39,8 @@ class Condition(NamedTuple):
 
 
 class FaceSystem:
+    neighbourhood = 0.01  # of a point, within which the equations' Jacobian hardly changes in size
+
     def __init__(self, window: Window, face: Face) -> None:
         self.window, self.face, self.size = window, face, len(face.members)
         self._population = populations_of(window.model)[face.members]
@@ -59,6 +61,17 @@ class FaceSystem:
         relative = np.where(self._population, np.exp(logs), np.sinh(logs))
         states[:, self.face.members] = self._scale * relative
         return states
+
+    def shown(self, points: Curve) -> Float[np.ndarray, "point state"]:
+        """The states that stand for each solution in a table."""
+        return self.states(points)
+
+    def distances(self, points: Curve, line: Curve) -> Float[np.ndarray, " point"]:
+        return distances(points, line)
+
+    def leads(self, here: Point, point: Point) -> bool:
+        """Whether a branch goes on from one solution to another."""
+        return True
 
     def parameters(
         self, points: Float[np.ndarray, "point unknown"]

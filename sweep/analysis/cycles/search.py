@@ -1,6 +1,5 @@
 """Every bifurcation of a cycle in a window: points along one axis, curves across two."""
 
-import logging
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -18,7 +17,7 @@ from sweep.analysis.cycles.curves import Curve, curve_through
 from sweep.analysis.cycles.cycle import signature_of
 from sweep.analysis.cycles.flow import MOST_LANDMARKS
 from sweep.analysis.cycles.lines import Branch, Line
-from sweep.analysis.cycles.study import Study
+from sweep.analysis.cycles.study import Study, reported
 from sweep.engine.engine import Engine
 from sweep.engine.rows import kinds_of
 from sweep.labels import Dynamics, Regime
@@ -36,8 +35,6 @@ BESIDE = 0.02  # and this far from its ends and its points of codimension two
 REACH = 0.04  # across a change in the engine's attractor, this far each way
 SEARCHED = 0.12  # unless the same change was searched this near
 
-_log = logging.getLogger(__name__)
-
 
 class Cycles(NamedTuple):
     curves: list[Curve]
@@ -52,23 +49,48 @@ def find_cycles(
     special: Sequence[Bifurcation] = (),
 ) -> Cycles:
     """`special` lists the points of codimension two. What was not followed is logged."""
-    search = _Search(window, settings, of_equilibria)
-    if not (unfollowed := search.obstacles()):
-        with np.errstate(all="ignore"):  # Trial steps may leave the range of the equations.
-            if len(window.axes) == 1:
-                search.along_axis()
-            else:
-                search.across_plane([point.positions[0] for point in special])
-        unfollowed = search.study.messages
-    for message in unfollowed:
-        _log.warning("%s", message)
-    return Cycles(search.curves, search.branches, unfollowed)
+    study = Study(window, [b.positions for b in of_equilibria if b.condition.kind == FOLD])
+    if obstacle := _obstacle(study):
+        return Cycles([], [], reported([f"Cycles were not followed: {obstacle}"]))
+    search = _Search(study, settings, of_equilibria)
+    with np.errstate(all="ignore"):  # Trial steps may leave the range of the equations.
+        if len(window.axes) == 1:
+            search.along_axis()
+        else:
+            search.across_plane([point.positions[0] for point in special])
+    return Cycles(search.curves, search.branches, reported(study.messages))
+
+
+def brief_engine(window: Window, settings: Settings) -> Engine:
+    steps = min(settings.max_steps, STEPS)
+    return Engine(window.model, settings.model_copy(update={"max_steps": steps}))
+
+
+def _obstacle(study: Study) -> str | None:
+    model = study.window.model
+    if model.pulses:
+        return (
+            "the model has pulses. `sweep boundaries --cycles` bisects instead, and lists as other "
+            "where a stable cycle doubles, is invaded or is lost."
+        )
+    if structure_of(model).switching:
+        return (
+            "a rate jumps as a state crosses a threshold. "
+            "Write the switch with min and max, or smooth it with tanh."
+        )
+    corner = study.window.nodes().reshape(-1, len(study.window.axes))[0]
+    if len(study.flow(np.ones(len(model.states), bool)).timing(corner)[1]) > MOST_LANDMARKS:
+        return (
+            f"the forcing switches or peaks more than {MOST_LANDMARKS} times in a period. "
+            "Give its shortest period, or smooth it."
+        )
+    return None
 
 
 class _Search:
-    def __init__(self, window: Window, settings: Settings, known: Sequence[Bifurcation]) -> None:
-        self.window, self.known = window, known
-        self.study = Study(window, [b.positions for b in known if b.condition.kind == FOLD])
+    def __init__(self, study: Study, settings: Settings, known: Sequence[Bifurcation]) -> None:
+        self.window = window = study.window
+        self.study, self.known = study, known
         self.hopfs = [each for each in known if each.condition.kind == HOPF]
         nodes = window.nodes()
         if len(window.axes) == 2:
@@ -77,34 +99,11 @@ class _Search:
             )
             nodes = nodes[rows][:, columns]
         self.shape, self.nodes = nodes.shape[:-1], nodes.reshape(-1, len(window.axes))
-        brief = settings.model_copy(update={"max_steps": min(settings.max_steps, STEPS)})
-        self.outcomes = outcomes = outcomes_at(window, Engine(window.model, brief), self.nodes)
+        self.outcomes = outcomes = outcomes_at(window, brief_engine(window, settings), self.nodes)
         self.periodic = outcomes.dynamics == Dynamics.CYCLE
         self.periodic |= window.model.forced & (outcomes.dynamics == Dynamics.EQUILIBRIUM)
         self.curves: list[Curve] = []
         self.branches: list[Branch] = []
-
-    def obstacles(self) -> list[str]:
-        model = self.window.model
-        if model.pulses:
-            return [
-                "Cycles were not followed: the model has pulses. A change of regime on a cycle is "
-                "listed as other, and the variable loops of a sweep shows its period doublings."
-            ]
-        if model.discrete:
-            return ["Cycles were not followed: the model is a map."]
-        if structure_of(model).switching:
-            return [
-                "Cycles were not followed: a rate jumps as a state crosses a threshold. "
-                "Write the switch with min and max, or smooth it with tanh."
-            ]
-        landmarks = self.study.flow(np.ones(len(model.states), bool)).timing(self.nodes[0])[1]
-        if len(landmarks) > MOST_LANDMARKS:
-            return [
-                f"Cycles were not followed: the forcing switches or peaks more than "
-                f"{MOST_LANDMARKS} times in a period. Give its shortest period, or smooth it."
-            ]
-        return []
 
     def along_axis(self) -> None:
         line = Line(self.study, whole_box(self.window))

@@ -1,5 +1,6 @@
 """What all the searches for cycles in one window share: its faces, and what was not followed."""
 
+import logging
 from collections import defaultdict
 from collections.abc import Sequence
 
@@ -14,6 +15,8 @@ from sweep.analysis.cycles.path import End
 # By the number of axes. Each doubling of a cascade costs twice the last, and is a fifth as wide.
 MOST_LOOPS = {1: 8, 2: 4}
 PLACES_TOLD = 3  # for each cause
+
+_log = logging.getLogger(__name__)
 
 
 class Study:
@@ -54,3 +57,9 @@ class Study:
             told = "; ".join(places[:PLACES_TOLD])
             messages.append(f"Cycles were not followed at {told}{more}: {cause}.")
         return messages
+
+
+def reported(messages: list[str]) -> list[str]:
+    for message in messages:
+        _log.warning("%s", message)
+    return messages

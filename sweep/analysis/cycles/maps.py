@@ -1,0 +1,139 @@
+"""The cycles of a map in a window, and their bifurcations.
+
+Each is first reached by the engine: at the window's nodes, or from beside a known bifurcation.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+from sweep.analysis.bifurcations.bisection import outcomes_at
+from sweep.analysis.bifurcations.branches import Bifurcation, Line, Seeds, is_known
+from sweep.analysis.bifurcations.continuation import ON_CURVE, Box, Curve
+from sweep.analysis.bifurcations.curves import curve_through, curves_from, whole_box
+from sweep.analysis.bifurcations.defining import BRANCH_POINT, CRITICAL, TRANSCRITICAL
+from sweep.analysis.bifurcations.window import Window
+from sweep.analysis.cycles.iterates import IterateSystem
+from sweep.analysis.cycles.kinds import PERIOD_DOUBLING
+from sweep.analysis.cycles.search import REACH, brief_engine
+from sweep.analysis.cycles.study import Study, reported
+from sweep.engine.rows import kinds_of
+from sweep.labels import Dynamics
+from sweep.models.structure import populations_of, scales_of
+from sweep.outcomes import Outcomes
+from sweep.settings import Settings
+
+# By the number of axes. Windows and tongues of longer cycles are many, and too thin to draw.
+MOST_LOOPS = {1: 32, 2: 12}
+BRANCHING = PERIOD_DOUBLING, TRANSCRITICAL, BRANCH_POINT  # where another branch begins
+BESIDE = 1e-4, 3e-3  # of an axis, from there: the first for a short branch, the second a slow one
+PLACES = 3  # along a curve, at which that is tried
+NUDGE = 1e-3  # of each state, so that a run leaves the old cycle
+
+
+class MapCycles(NamedTuple):
+    bifurcations: list[Bifurcation]
+    branches: list[tuple[IterateSystem, Curve]]  # with one axis
+    unfollowed: list[str]
+
+
+def find_map_cycles(
+    window: Window, settings: Settings, of_fixed_points: Sequence[Bifurcation]
+) -> MapCycles:
+    """What was not followed is logged."""
+    search = _Search(window, settings, of_fixed_points)
+    if window.moves_attractors:
+        with np.errstate(all="ignore"):  # Trial steps may leave the range of the equations.
+            search.from_nodes()
+            for bifurcation in search.found:  # The list grows on the way.
+                search.from_beside(bifurcation)
+    found = search.found[len(of_fixed_points) :]
+    branches = [(key[0], each) for key, line in search.lines.items() for each in line.followed]
+    return MapCycles(found, branches, reported(search.study.messages))
+
+
+class _Search:
+    def __init__(self, window: Window, settings: Settings, known: Sequence[Bifurcation]) -> None:
+        self.window, self.found = window, [*known]
+        self.engine, self.study = brief_engine(window, settings), Study(window, [])
+        self.lines: dict[tuple[IterateSystem, bytes], Line] = {}
+        self._systems: dict[tuple[bytes, int], IterateSystem] = {}
+
+    def from_nodes(self) -> None:
+        nodes = self.window.nodes().reshape(-1, len(self.window.axes))
+        outcomes = outcomes_at(self.window, self.engine, nodes)
+        census = kinds_of(np.column_stack([outcomes.dynamics, outcomes.loops, outcomes.survives]))[
+            1
+        ]
+        for seeds in self._seeds(nodes, outcomes):
+            if len(self.window.axes) == 1:
+                self._follow(seeds, whole_box(self.window))
+            else:
+                self.found += curves_from(seeds, census, self.found)
+
+    def from_beside(self, bifurcation: Bifurcation) -> None:
+        system, (kind, _), points = bifurcation
+        if kind not in BRANCHING:
+            return
+        window, spectrum = self.window, system.spectrum(points)
+        stable = np.flatnonzero((spectrum.growth < CRITICAL * spectrum.noise).all(axis=1))
+        for vertex in np.unique(stable[len(stable) // (2 * PLACES) :: len(stable) // PLACES + 1]):
+            near = bifurcation.positions[max(vertex - 1, 0) : vertex + 2]
+            across = np.eye(len(window.axes))[np.ptp(near, axis=0).argmin()]
+            here, reach = bifurcation.positions[vertex], across * (REACH if len(near[0]) > 1 else 1)
+            positions = (here + np.outer([-1, 1], BESIDE).reshape(-1, 1) * across).clip(0, 1)
+            starts = self._nudged(system.states(points[[vertex]])[0], positions)
+            outcomes = self.engine.run_settled(window.inputs(positions)[0], starts.T)
+            for seeds in self._seeds(positions, outcomes):
+                if seeds.system is not system:
+                    self._follow(seeds, Box((here - reach).clip(0, 1), (here + reach).clip(0, 1)))
+
+    def _nudged(self, state: np.ndarray, positions: np.ndarray) -> Float[np.ndarray, "cell state"]:
+        """With a few of those who were absent, and each state moved by a different share."""
+        sizes = np.where(state == 0, scales_of(self.window.model), state)
+        start = state + NUDGE * sizes / np.sqrt(np.arange(1, len(state) + 1))
+        return self.window.laws(positions).restored(np.tile(start, (len(positions), 1)))
+
+    def _follow(self, seeds: Seeds, box: Box) -> None:
+        assert isinstance(seeds.system, IterateSystem)
+        line = self.lines.setdefault(
+            (seeds.system, np.array(box).tobytes()), Line(seeds.system, box)
+        )
+        for point in line.bifurcations(seeds.points):
+            if len(self.window.axes) == 1:
+                self.found.append(point)
+            elif not is_known(point, self.found, ON_CURVE):
+                self.found.append(curve_through(point))
+
+    def _seeds(self, positions: np.ndarray, outcomes: Outcomes) -> Iterator[Seeds]:
+        """The cycles that runs have reached, the shortest first."""
+        model, most = self.window.model, MOST_LOOPS[len(self.window.axes)]
+        unit, population = round(model.check_period({})), populations_of(model)
+        moves = outcomes.dynamics == Dynamics.CYCLE
+        loops = np.where(
+            moves, outcomes.loops, model.forced & (outcomes.dynamics == Dynamics.EQUILIBRIUM)
+        )
+        ends = np.where(population, np.exp(outcomes.end), outcomes.end)
+        ends, times = np.where(moves[:, None], ends, outcomes.minimum), outcomes.end_time % unit
+        for position in positions[loops > most]:
+            self.study.note(f"they are longer than {most * unit} generations", position)
+        kinds = np.column_stack([loops, outcomes.survives | ~population]).astype(int)
+        for kind in np.unique(kinds[(loops > 0) & (loops <= most)], axis=0):
+            rows = np.flatnonzero((kinds == kind).all(axis=1))
+            system = self._system(kind[1:] > 0, int(kind[0]) * unit)
+            inputs = system.face.points(ends[rows], self.window.inputs(positions[rows])[0])
+            first = times[rows] * moves[rows]
+            states = system.face.derivatives.advanced(inputs, first, np.ceil(first / unit) * unit)
+            points = system.unknowns(states, positions[rows])
+            usable = np.isfinite(system.phases(points)).all(axis=(0, 2))
+            for position in positions[rows[~usable]]:
+                self.study.note("a state is zero in some generations, and not in others", position)
+            if usable.any():
+                yield Seeds(system, rows[usable], points[usable])
+
+    def _system(self, present: np.ndarray, length: int) -> IterateSystem:
+        if (key := (present.tobytes(), length)) not in self._systems:
+            self._systems[key] = IterateSystem(self.window, present, length)
+        return self._systems[key]
