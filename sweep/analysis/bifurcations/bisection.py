@@ -7,7 +7,7 @@ from itertools import combinations, pairwise
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 
 from sweep.analysis.bifurcations.continuation import POSITION_BEND, distances
 from sweep.analysis.bifurcations.curves import edges_of
@@ -47,10 +47,16 @@ class Change(NamedTuple):
 
 
 def outcomes_at(
-    window: Window, engine: Engine, positions: Float[np.ndarray, "cell axis"]
+    window: Window,
+    engine: Engine,
+    positions: Float[np.ndarray, "cell axis"],
+    absent: Bool[np.ndarray, " state"] | None = None,
 ) -> Outcomes:
+    """Of runs from the experiment's start, without those who are `absent`."""
+
     def run(part: np.ndarray) -> Outcomes:
-        return engine.run(*window.inputs(part))
+        parameters, initial = window.inputs(part)
+        return engine.run(parameters, initial if absent is None else initial * ~absent[:, None])
 
     threads = min(available_cores(), -(-len(positions) // CELLS_PER_THREAD))
     if threads == 1:
@@ -60,41 +66,28 @@ def outcomes_at(
 
 
 class EngineLabeller:
-    """Numbers the outcomes as they are met: the regime, and on a face who survives, and how.
+    """Numbers the outcomes as they are met: the regime, and on a face who survives, and how."""
 
-    Cycles of up to `most_loops` are told apart by their loops.
-    """
-
-    def __init__(self, window: Window, settings: Settings, most_loops: int = 0) -> None:
+    def __init__(self, window: Window, settings: Settings) -> None:
         self._window, self._engine = window, Engine(window.model, settings)
-        self._most_loops = most_loops
-        self._numbers: dict[tuple[Outcome, int], int] = {}
+        self._numbers: dict[Outcome, int] = {}
 
     def __call__(self, positions: Float[np.ndarray, "cell axis"]) -> Int[np.ndarray, " cell"]:
         cells = outcomes_at(self._window, self._engine, positions)
         states = self._window.model.states
         outcomes, place = distinct_outcomes(cells.regime, cells.dynamics, cells.survives, states)
-        loops = np.minimum(cells.loops, self._most_loops + 1) * bool(self._most_loops)
-        pairs = zip(place.tolist(), loops.tolist(), strict=True)
-        return np.array([self._number(outcomes[k], count) for k, count in pairs])
+        return np.array([self._number(outcome) for outcome in outcomes])[place]
 
     def between(self, change: Change) -> str:
-        """The two sides' regimes, or if they share one, their survivors and dynamics, or loops."""
-        sides, loops = zip(*(list(self._numbers)[label] for label in change.labels), strict=True)
-        if sides[0] == sides[1]:
-            return "|".join(f"{outcome_names(sides)[0]}, {self._in_words(n)}" for n in loops)
+        """The two sides' regimes, or if they share one, their survivors and dynamics."""
+        sides = [list(self._numbers)[label] for label in change.labels]
         regimes = [side.regime.name.lower() for side in sides]
         return "|".join(regimes if len(set(regimes)) == 2 else outcome_names(sides))
 
-    def _in_words(self, loops: int) -> str:
-        if loops > self._most_loops:
-            return f"over {self._most_loops} loops"
-        return f"{loops} loop" + "s" * (loops != 1)
-
-    def _number(self, outcome: Outcome, loops: int) -> int:
+    def _number(self, outcome: Outcome) -> int:
         if outcome.regime in (Regime.UNDECIDED, Regime.FAILED):
             return NO_LABEL
-        return self._numbers.setdefault((outcome, loops), len(self._numbers))
+        return self._numbers.setdefault(outcome, len(self._numbers))
 
 
 def unexplained_changes(

@@ -37,8 +37,8 @@ from sweep.analysis.cycles.kinds import (
     TORUS,
 )
 from sweep.analysis.cycles.maps import find_map_cycles
+from sweep.analysis.cycles.pulsed import Crossing, find_crossings
 from sweep.analysis.cycles.search import find_cycles
-from sweep.analysis.cycles.study import MOST_LOOPS
 from sweep.analysis.equilibria.spectrum import Face
 from sweep.display.tables import own_column
 from sweep.errors import InputError
@@ -104,14 +104,17 @@ def boundaries_of(experiment: Experiment, other: bool = True, cycles: bool = Fal
         points = [_bifurcation_rows(window, point) for point in special]
         curves = [_bifurcation_rows(window, bifurcation) for bifurcation in found]
     explained = [bifurcation.positions for bifurcation in found]
-    if cycles and not window.model.discrete:
+    if cycles and window.model.pulses:
+        crossings, attrs["unfollowed"] = find_crossings(window, experiment.settings)
+        curves += [_crossing_rows(window, crossing) for crossing in crossings]
+        explained += [crossing.positions for crossing in crossings]
+    elif cycles and not window.model.discrete:
         of_cycles = find_cycles(window, experiment.settings, found, special)
         curves += [_cycle_rows(window, curve) for curve in of_cycles.curves]
         explained += [curve.positions for curve in of_cycles.curves]
         attrs = {"unfollowed": of_cycles.unfollowed}
     if other:
-        most_loops = MOST_LOOPS[len(window.axes)] if cycles and window.model.pulses else 0
-        label = EngineLabeller(window, experiment.settings, most_loops)
+        label = EngineLabeller(window, experiment.settings)
         changes = unexplained_changes(window.nodes(), label, explained)
         curves += [_change_rows(window, label, curve) for curve in changes]
     curves = sorted(curves, key=_first_row) + sorted(points, key=_first_row)
@@ -222,6 +225,13 @@ def _cycle_rows(window: Window, curve: Curve) -> _Rows:
     ]
     states = [point.state for point in curve.points]
     return kind, np.hstack([window.values_within(curve.positions), states]), details
+
+
+def _crossing_rows(window: Window, crossing: Crossing) -> _Rows:
+    kind, invader, positions, periods, attractor = crossing
+    details = [{"attractor": attractor, "invader": invader, "period": period} for period in periods]
+    states = np.full((len(periods), len(window.model.states)), np.nan)
+    return kind, np.hstack([window.values_within(positions), states]), details
 
 
 def _name_of(face: Face, invader: int) -> str:

@@ -99,7 +99,9 @@ def _follow(equations: Equations, start: Point, tangent: Point, box: Box, valid:
         onward /= np.linalg.norm(onward)
         outside = np.maximum(box.low - point[position], point[position] - box.high).max()
         smooth = strain <= 1 and np.linalg.norm(onward - tangent) < 4 * TURN
-        if not (smooth and outside < CONVERGED and valid(here, point)):
+        if not ((sound := smooth and outside < CONVERGED) and valid(here, point)):
+            if sound and not valid(here, here):  # No shorter step would do.
+                break
             step = length / 2
             continue
         gap = distances(start[None], np.array([here, point]))[0]

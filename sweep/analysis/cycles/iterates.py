@@ -8,12 +8,10 @@ from sweep.analysis.bifurcations.defining import FaceSystem
 from sweep.analysis.bifurcations.window import Window
 from sweep.analysis.equilibria.spectrum import Face
 
-MERGED = (
-    1e-6  # two points of a cycle this near, 2e-5 of a density, are one point of a shorter cycle
-)
-WILDEST = (
-    1e3  # multiplier to which one is followed; Newton's method can soon no longer tell it apart
-)
+MERGED = 1e-6  # two points this near, 2e-5 of a density, are one point of a shorter cycle
+WILDEST = 1e3  # multiplier at which a cycle is left, before others crowd in on it
+LEAP = 1.0  # in the arcsinh of a multiplier: a step that changes it more may be to another cycle
+NUDGE = 1e-11  # in an unknown, to see how a cycle magnifies it
 
 
 class IterateSystem(FaceSystem):
@@ -43,6 +41,14 @@ class IterateSystem(FaceSystem):
         orbits = self.orbits(points, self._returns)
         return np.array([points, *(self.unknowns(states, positions) for states in orbits[1:])])
 
+    def at_widest(self, points: Curve) -> Curve:
+        """Each at the phase that moves most, where its branch has the gentlest bends."""
+        nudge = NUDGE / np.sqrt(np.arange(1, points.shape[1] + 1))
+        nudge[self.size :] = 0
+        phases = self.phases(points)
+        moved = np.linalg.norm(self.phases(points + nudge) - phases, axis=2)
+        return phases[moved.argmax(axis=0), range(len(points))]
+
     def shown(self, points: Curve) -> Float[np.ndarray, "point state"]:
         """The point at which the first state that is present peaks."""
         if not self.size:
@@ -55,8 +61,8 @@ class IterateSystem(FaceSystem):
 
     def leads(self, here: Point, point: Point) -> bool:
         """Not past a meeting with a shorter cycle, beyond which a branch only repeats itself."""
-        phases = self.phases(np.array([here, point]))
+        phases = self.phases(both := np.array([here, point]))
         before, now = (phases[1:] - phases[0]).swapaxes(0, 1)
         apart = (np.linalg.norm(now, axis=1) > MERGED) & ((before * now).sum(axis=1) > 0)
-        growth = self.spectrum(point[None]).within.real
-        return bool(apart.all() and (growth < np.log(WILDEST)).all())
+        sizes = np.exp(self.spectrum(both).within.real.max(axis=1, initial=-np.inf))
+        return bool(apart.all() and sizes[0] < WILDEST and np.ptp(np.arcsinh(sizes)) < LEAP)

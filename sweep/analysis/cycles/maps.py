@@ -28,7 +28,7 @@ from sweep.settings import Settings
 # By the number of axes. Windows and tongues of longer cycles are many, and too thin to draw.
 MOST_LOOPS = {1: 32, 2: 12}
 BRANCHING = PERIOD_DOUBLING, TRANSCRITICAL, BRANCH_POINT  # where another branch begins
-BESIDE = 1e-4, 3e-3  # of an axis, from there: the first for a short branch, the second a slow one
+BESIDE = 1e-5, 2e-4, 3e-3  # of an axis, from there: near for a short branch, far for a slow one
 PLACES = 3  # along a curve, at which that is tried
 NUDGE = 1e-3  # of each state, so that a run leaves the old cycle
 
@@ -131,7 +131,7 @@ class _Search:
             for position in positions[rows[~usable]]:
                 self.study.note("a state is zero in some generations, and not in others", position)
             if usable.any():
-                yield Seeds(system, rows[usable], points[usable])
+                yield Seeds(system, rows[usable], system.at_widest(points[usable]))
 
     def _system(self, present: np.ndarray, length: int) -> IterateSystem:
         if (key := (present.tobytes(), length)) not in self._systems:

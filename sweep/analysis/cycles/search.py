@@ -69,10 +69,7 @@ def brief_engine(window: Window, settings: Settings) -> Engine:
 def _obstacle(study: Study) -> str | None:
     model = study.window.model
     if model.pulses:
-        return (
-            "the model has pulses. `sweep boundaries --cycles` bisects instead, and lists as other "
-            "where a stable cycle doubles, is invaded or is lost."
-        )
+        return "the model has pulses. The orbit diagram shows those that are stable."
     if structure_of(model).switching:
         return (
             "a rate jumps as a state crosses a threshold. "
