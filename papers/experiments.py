@@ -22,6 +22,7 @@ class Experiments:
     def __init__(self, folder: str, side: int | None = None) -> None:
         self.folder, self.side = Path("experiments", folder), side
         self.names = sorted(path.stem for path in (ROOT / self.folder).glob("*.toml"))
+        self.made: list[tuple[str, xr.Dataset]] = []
         self.result = cache(self.run)
         self.boundaries = cache(self._boundaries)
 
@@ -48,7 +49,8 @@ class Experiments:
 
     def run(self, name: str, axes: Mapping[str, Any] | None = None, **changes: Any) -> xr.Dataset:
         """The arguments are those of `sweep.run`."""
-        return sweep.run(self.tables(name), axes, progress=False, **changes)
+        self.made.append((name, sweep.run(self.tables(name), axes, progress=False, **changes)))
+        return self.made[-1][1]
 
     def _boundaries(self, name: str) -> pd.DataFrame:
         return sweep.boundaries(self.tables(name), other=False)

@@ -192,3 +192,9 @@ def test_an_outbreak_in_generations_keeps_its_total_and_ends_where_iteration_doe
     for _ in range(500):
         well, ill = well * math.exp(-2 * ill), ill / 2 - well * math.expm1(-2 * ill)
     assert cell(model).mean == pytest.approx([well, 0, 1 - well], rel=1e-8)
+
+
+def test_a_cycle_of_ten_thousand_generations_is_found():
+    model = Model(time="discrete", equations={"x": "where(x > 9972.7, 1, x + 1)"}, initial={"x": 1})
+    found = cell(model)
+    assert (found.period, found.mean[0]) == (9973, pytest.approx(4987))
