@@ -101,3 +101,12 @@ def test_means_and_floquet_exponent_match_integrals_round_the_cycle(K):
     averages = np.diff(run.y)[2:, 0] / result.period
     np.testing.assert_allclose(result.mean, averages[:2], rtol=1e-4)
     assert result.exponent == pytest.approx(averages[2], rel=1e-3)
+
+
+@pytest.mark.parametrize("excess", [-1e-4, 1e-4])
+def test_releases_eradicate_a_pest_where_they_outweigh_its_growth(excess):
+    """The pest's growth in a period, against the integral of the enemies that live without it."""
+    growth, left = np.log(0.8) + 6, np.exp(-0.4 * 6)
+    needed = growth * 0.4 * (1 - 0.95 * left) / (1 - left)
+    result = cell("pest_control", R=needed * (1 + excess), K=0.5)
+    assert result.regime == ("prey_free" if excess > 0 else "cycle")
