@@ -2,10 +2,11 @@
 
 import jax.numpy as jnp
 
+from sweep.classify.orbit.chart import Chart
 from sweep.classify.records import Limits, Method, Run
 from sweep.classify.shoot.loop import relative_size
 from sweep.classify.shoot.reading import UNRESOLVED, Reading
-from sweep.integrate.lanes import every, total
+from sweep.integrate.lanes import every, some, total
 from sweep.integrate.shapes import Flag
 from sweep.models.system import System
 
@@ -22,6 +23,8 @@ MIXING_LOOPS = 12  # after which agreement in sign has to do
 SAME_PERIOD = 2e-3  # relative; the finer loop's error is about a tenth of the difference
 FINE_ENOUGH = 5e-12  # a tolerance that rounding leaves no room to tighten tenfold
 OWN_LOOP = 1e-3  # of the loop's range: the most by which it may fail to close
+# In log density. Even on a threshold a spiral gets this near in some thousand loops.
+CLOSE_ORBIT = 0.03
 STILL = 1e-9  # range of log density below which a forced run is at an equilibrium
 
 
@@ -40,6 +43,14 @@ def is_confirmed(system: System, run: Run, seen: Reading) -> Flag:
     """A cycle that was hard to find may be sensitive, so its period must stand a finer loop."""
     same = jnp.abs(seen.loop.period - seen.shot.coarse_period) < SAME_PERIOD * seen.loop.period
     return (run.method == Method.FAST) | system.forced | same | (seen.shot.rtol < FINE_ENOUGH)
+
+
+def is_still_circled(chart: Chart, run: Run, seen: Reading) -> Flag:
+    """Newton's steps went to the middle of the run's swings, perhaps across a repelling torus."""
+    low, high = seen.trace.low, seen.trace.high
+    beyond = jnp.minimum(chart.coordinates(run.high) - high, low - chart.coordinates(run.low))
+    wide = ~seen.shot.pinned & (beyond > CLOSE_ORBIT * jnp.maximum(1, high - low))
+    return some(wide) & (seen.shot.steered > CLOSE_ORBIT)
 
 
 def spirals_in(system: System, seen: Reading) -> Flag:

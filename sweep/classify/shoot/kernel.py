@@ -11,7 +11,13 @@ import jax.numpy as jnp
 from sweep.classify.orbit.chart import RARE, Chart, ChartMaker
 from sweep.classify.orbit.follow import tangent_size
 from sweep.classify.records import Cell, Limits, Method, Position, Run, Stage
-from sweep.classify.shoot.evidence import STILL, is_confirmed, is_cycle, spirals_in
+from sweep.classify.shoot.evidence import (
+    STILL,
+    is_confirmed,
+    is_cycle,
+    is_still_circled,
+    spirals_in,
+)
 from sweep.classify.shoot.loop import Shot, first_shot, loops_in, read_loop, take_loop
 from sweep.classify.shoot.reading import Reading
 from sweep.classify.shoot.steering import finer_shot, is_worth_another_loop, next_shot
@@ -47,6 +53,9 @@ def shoot(
     following = choose(closed, finer_shot(following, seen), following)
     inwards = spirals_in(system, seen) & ~closed
     go_on = closed | is_worth_another_loop(run, seen)
+    if system.jumps:
+        too_soon = closed & is_still_circled(chart, run, seen)
+        found, go_on = found & ~too_soon, go_on & ~too_soon
 
     run = run._replace(steps=run.steps + trace.steps)
     plain = run.stage == Stage.SHOOT_PLAIN

@@ -32,6 +32,7 @@ ROUGHLY = 3  # a tolerance within this factor of the one needed is not worth ano
 UNRESOLVED = 1e3  # times the tolerance: the log multiplier or gap that counts as zero
 NEUTRAL_DAMPING = 1e-3  # keeps Newton from wandering along a family of cycles
 VANISHING = -0.97  # relative step at which a population is tried as lost
+SAME_FALL = 0.5  # of its fall in a loop: the most that an e-fold less of it may change that
 
 
 class Precision(NamedTuple):
@@ -79,7 +80,7 @@ class Reading(NamedTuple):
         growth = (loop.end - shot.y) / loop.period
         return Reading(
             *(shot, trace, loop, precision, radius, span, step),
-            vanishing=system.population & ~pinned & ~shot.grounded & (step < VANISHING),
+            vanishing=_vanishing(system, shot, loop, step),
             supposed_lost=pinned & ~truth.pinned,
             fastest=system.block_maximum(jnp.where(pinned, growth, -jnp.inf)),
             slowest=-system.block_maximum(jnp.where(pinned, -growth, -jnp.inf)),
@@ -103,6 +104,17 @@ class Reading(NamedTuple):
     @property
     def gap_length(self) -> Number:
         return length(self.shot.weight * self.loop.gap)
+
+
+def _vanishing(system: System, shot: Shot, loop: Loop, step: Vector) -> Mask:
+    """Along a torus the step is long too, but there a thinner population would fare otherwise."""
+    removed = system.population & ~shot.pinned & ~shot.grounded & (step < VANISHING)
+    if not system.jumps:
+        return removed
+    change = loop.end - shot.y
+    thinned = linalg.multiply(loop.derivative, removed.astype(float)[:, None])[:, 0]
+    steady = jnp.abs(thinned - jnp.exp(change)) <= SAME_FALL * jnp.abs(change) * jnp.exp(change)
+    return removed & every(~removed | steady)
 
 
 def _as_triggered(chart: Chart, run: Run, shot: Shot, trace: Trace, truth: Position) -> Flag:

@@ -1,0 +1,56 @@
+"""Maps and pulsed runs that a generated model showed to be hard. Answers are from plain runs."""
+
+import numpy as np
+import pytest
+
+from sweep import Model
+from tests.cells import cell
+
+MATE_FINDING = Model(
+    time="discrete",
+    predators=["P"],
+    equations={"H": "R*H/(1 + H/k)^b*H/(H + l)*f", "P": "e*H*(1 - f)"},
+    definitions={"f": "exp(-a*P/(1 + h*P))"},
+    parameters={
+        "k": 0.002188214853784373,
+        "R": 45.12685339231211,
+        "b": 5.547240885162235,
+        "l": 1.3321284342846157e-05,
+        "a": 46345.19794655384,
+        "h": 7652.7489004668605,
+        "e": 0.06691306717069667,
+    },
+    initial={"H": 0.00033981614464831367, "P": 2.9705204291663692e-05},
+)
+
+
+def test_a_long_step_along_a_circle_does_not_land_in_the_basin_of_extinction():
+    found = cell(MATE_FINDING)
+    assert found.regime == "quasiperiodic"
+    assert found.minimum == pytest.approx([5.80524e-4, 3.11394e-5], rel=1e-4)
+    assert cell(MATE_FINDING, start=[1e-7, 1e-7]).regime == "extinction"
+
+
+# In log densities: a turn, and a radius that grows by mu + s - s^2, where s is its square.
+RINGS = Model(
+    time="discrete",
+    equations={"x": "exp(g*(u*cos(w) - v*sin(w)))", "y": "exp(g*(u*sin(w) + v*cos(w)))"},
+    definitions={
+        "u": "log(x)",
+        "v": "log(y)",
+        "s": "(u^2 + v^2)/R^2",
+        "g": "exp(c*(mu + s - s^2))",
+    },
+    parameters={"mu": -0.2, "c": 0.01, "w": 0.1, "R": 0.3},
+    initial={"x": 1.4, "y": 1},
+)
+
+
+@pytest.mark.parametrize("turn", [0.1, 1.0, 2.0])
+def test_a_run_outside_a_repelling_circle_does_not_reach_the_point_inside(turn):
+    outer, inner = (0.3 * np.sqrt(0.5 + side * np.sqrt(0.05)) for side in (1, -1))
+    found = cell(RINGS, w=turn)
+    assert found.regime == "quasiperiodic"
+    assert np.log(found.maximum) == pytest.approx([outer] * 2, rel=1e-3)
+    assert cell(RINGS, start=[np.exp(0.99 * inner), 1], w=turn).regime == "coexistence"
+    assert cell(RINGS, w=turn, mu=-0.26).regime == "coexistence"
