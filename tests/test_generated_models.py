@@ -8,14 +8,17 @@ from scipy.integrate import solve_ivp
 
 pytest.importorskip("numba")
 
-from benchmarks.generated.families import generate
-from benchmarks.generated.web import Term, Web
+from benchmarks.generated.amounts import density, exponential, plain
+from benchmarks.generated.kinds import KINDS, generate
+from benchmarks.generated.web import Pulse, Term, Web
+from benchmarks.reference import logs
 from benchmarks.reference.answers import answer, answers
 from benchmarks.validate.builtin import BuiltIn
 from benchmarks.validate.command import main
 from benchmarks.validate.comparison import Verdict, check, judge
 from benchmarks.workloads import naji_specialist
 from sweep import Model, load_model
+from sweep.models.jumps import jumps_of, next_values, probe
 
 pytestmark = pytest.mark.slow  # Numba has to compile the reference, and then each of its models.
 
@@ -119,9 +122,59 @@ def test_reference_matches_radau_on_a_stiff_cycle():
     assert found.maximum[2] == pytest.approx(run.y_events[0][-1, 2], rel=1e-4)
 
 
-def test_a_set_does_not_depend_on_how_many_are_drawn(capsys):
-    main(["--show", "20:3"])
-    assert tomllib.loads(capsys.readouterr().out) == {"model": generate(0, 20, 50).table(3)}
+def test_reference_on_two_culls_in_each_period():
+    web = web_with({"x": "1 - x"}, [0.3], p=[0.3, 0.39, 0.4])
+    web.edges = np.tile([0.0, 1.0], (3, 1))
+    web.pulses = [Pulse({}, {"x": density("x") * "(1 - p)"}, 2, np.array([0, 0.4, 1]))]
+    light, heavy, fatal = answers(web)
+    assert [light.mean[0], heavy.mean[0]] == pytest.approx(1 + 2 * np.log([0.7, 0.61]))
+    assert light.minimum / light.maximum == pytest.approx(0.7)
+    assert not fatal.survives.any()
+
+
+def test_reference_on_a_triggered_spray():
+    web = web_with({"x": "1 - x - z", "z": "2*x - 0.5"}, [0.3, 0.1], q=[0.229, 0.232], c=[0.5] * 2)
+    values = {"x": plain("0.25"), "z": density("z") * "(1 - q)"}
+    web.pulses = [Pulse({}, values, condition=("x", 1, "c"))]
+    invaded, free = answers(web)
+    assert [invaded.survives[1], free.survives[1]] == [True, False]
+    assert [free.period, free.minimum[0], free.maximum[0]] == pytest.approx([np.log(3), 0.25, 0.5])
+
+
+def test_reference_on_a_cascade_of_generations_and_a_trough_that_underflows():
+    web = web_with({"x": "0"}, [0.3], r=[-0.01, 1.99, 2.526, 2.527, 2.657, 2.8, 9])
+    web.edges = np.tile([0.0, 1.0], (web.sets, 1))
+    web.generation = {"x": density("x") * exponential("r*(1 - x)")}
+    lost, rest, *cycles, chaos, deep = answers(web)
+    assert not lost.survives.any()
+    assert [rest.dynamics, chaos.dynamics] == ["equilibrium", "chaos"]
+    assert [found.period for found in cycles] == [2, 4, 8]
+    assert [found.mean[0] for found in (rest, *cycles, deep)] == pytest.approx([1] * 5, rel=0.01)
+    assert (deep.survives[0], deep.minimum[0]) == (True, 0)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_set_does_not_depend_on_how_many_are_drawn(capsys, kind):
+    main(["--kind", kind, "--show", "20:3"])
+    assert tomllib.loads(capsys.readouterr().out) == {"model": generate(0, 20, 50, kind).table(3)}
+
+
+@pytest.mark.parametrize("kind", ["pulsed", "discrete"])
+def test_both_forms_of_every_jump_give_the_same_values(kind):
+    for number in range(100):
+        web = generate(0, number, 1, kind)
+        model, scope = Model.from_table(web.table(0)), dict(vars(np), min=min, max=max, logs=logs)
+        exec(web.source(), scope)
+        x, values = np.array([*model.initial.values()]), [*model.parameters.values()]
+        logged = np.array([state.role != "trait" for state in web.states.values()])
+        units, out = np.array([*map(web.unit, web.states)]), np.zeros(2 * len(x))
+        for index in range(len(jumps_of(model))):
+            with np.errstate(divide="ignore"):
+                scope["jump"](1, index, np.log(x / units, where=logged, out=x.copy()), values, out)
+            found = np.where(logged, np.exp(out[: len(x)]) * units, out[: len(x)])
+            expected = probe(next_values(model, index), 1, x, values)
+            expected = np.where(logged, np.maximum(expected, 0), expected)
+            assert found / units == pytest.approx(expected / units, rel=1e-8), web.name
 
 
 def test_both_forms_of_every_model_give_the_same_rates():
@@ -163,7 +216,9 @@ def test_an_end_that_turns_on_rounding_is_counted_apart():
     assert judge(web, 1, below, above) == Verdict.WRONG_LABEL
 
 
-@pytest.mark.parametrize("number", [4, 6, 10])
-def test_the_engine_agrees_on_generated_models(number):
-    web = generate(0, number, 20)
+@pytest.mark.parametrize(
+    ("kind", "number"), [("flow", 4), ("flow", 6), ("flow", 10), ("pulsed", 0), ("discrete", 0)]
+)
+def test_the_engine_agrees_on_generated_models(kind, number):
+    web = generate(0, number, 20, kind)
     assert [cell.note for cell in check(web, answers(web)) if cell.verdict != Verdict.RIGHT] == []

@@ -16,17 +16,20 @@ from benchmarks.generated.ingredients import (
 )
 from benchmarks.generated.web import Term, Web, product
 
+Families = dict[str, tuple[float, Callable[[Web], None]]]  # each with its weight
+
 GRAZING = {"Holling I": 1, "Holling II": 3, "Holling III": 1.5, "Ivlev": 2}
 
 
-def generate(seed: int, number: int, sets: int) -> Web:
-    """Model `number` of this seed, with as many sets of values."""
-    web = Web(f"generated_{seed}_{number}", (seed, number), sets)
+def draw_flow(web: Web, families: Families) -> None:
     if web.has("other units", 0.4):
         web.rate = 10.0 ** int(web.random.integers(-4, 4))
         web.density = 10.0 ** int(web.random.integers(-6, 9))
-    FAMILIES[web.ingredient({name: weight for name, (weight, _) in FAMILIES.items()})][1](web)
-    return web
+    fill(web, families)
+
+
+def fill(web: Web, families: Families) -> None:
+    families[web.ingredient({name: weight for name, (weight, _) in families.items()})][1](web)
 
 
 def _prey(web: Web, name: str) -> str:
@@ -34,8 +37,11 @@ def _prey(web: Web, name: str) -> str:
 
 
 def _predator(web: Web, name: str) -> str:
-    unit = 10.0 ** -int(web.random.integers(4)) if "other units" in web.ingredients else 1
-    return web.state(name, "predator", 0.05, 0.6, unit)
+    return web.state(name, "predator", 0.05, 0.6, predator_unit(web))
+
+
+def predator_unit(web: Web) -> float:
+    return 10.0 ** -int(web.random.integers(4)) if "other units" in web.ingredients else 1
 
 
 def _sometimes_seasons(web: Web, probability: float) -> None:
@@ -271,8 +277,7 @@ def frequencies(web: Web) -> None:
         web.gain(x, product(f"({payoff} - ({average}))", x))
 
 
-# Each with its weight.
-FAMILIES: dict[str, tuple[float, Callable[[Web], None]]] = {
+FAMILIES: Families = {
     "predator and prey": (26, pair),
     "Lotka-Volterra": (1, lotka_volterra),
     "food chain": (13, chain),

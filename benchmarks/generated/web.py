@@ -8,6 +8,8 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from benchmarks.generated.amounts import Amount
+
 T = TypeVar("T")
 
 
@@ -30,6 +32,16 @@ class Term(NamedTuple):
 def product(coefficient: str, *states: str) -> Term:
     powers = {state: states.count(state) for state in states}
     return Term("*".join([coefficient, *states]), coefficient, powers)
+
+
+class Pulse(NamedTuple):
+    """It is timed, with a `share`, or else has a `condition`. A model has one of those at most."""
+
+    keys: Mapping[str, str]  # every and at, or when
+    values: Mapping[str, Amount]
+    repeats: int = 0  # in each period of the whole model
+    share: np.ndarray | None = None  # in each set: its time, over the time from one to the next
+    condition: tuple[str, int, str] | None = None  # a state, 1 if it rises or -1, and a parameter
 
 
 @dataclass
@@ -61,6 +73,9 @@ class Web:
         self.unused_season: str | None = None  # wave or pulse, until a term takes it
         self.forcing_period: str | None = None
         self.edges = np.zeros((sets, 0))  # of the season in each set, as the reference wants them
+        self.years = 1  # each as long as the last of those edges, in the period of the whole model
+        self.pulses: list[Pulse] = []
+        self.generation: dict[str, Amount] = {}  # each state's next value, if the model is a map
 
     def chance(self, probability: float) -> bool:
         return self.random.uniform() < probability
@@ -118,30 +133,43 @@ class Web:
             "description": ", ".join(sorted(self.ingredients)),
             "predators": [name for name, state in states if state.role == "predator"],
             "abiotic": [name for name, state in states if state.abiotic],
+            "time": self.generation and "discrete",
             "forcing_period": self.forcing_period,
-            "equations": {
+            "equations": _texts({name: self.generation[name] for name, _ in states})
+            if self.generation
+            else {
                 name: " ".join(f"{sign} {t.text}" for sign, t in state.terms).removeprefix("+ ")
                 for name, state in states
             },
             "definitions": self.season and {"season": self.season[0]},
             "parameters": {name: float(row[number]) for name, row in self.parameters.items()},
             "initial": {name: float(state.start[number]) for name, state in states},
+            "pulses": [{**pulse.keys, "set": _texts(pulse.values)} for pulse in self.pulses],
         }
         return {key: value for key, value in table.items() if value}
 
     def experiment(self, number: int) -> str:
         """One set, as an experiment file."""
         table = self.table(number)
-        inner = {f"model.{key}": table.pop(key) for key in [*table] if isinstance(table[key], dict)}
+        keys = [key for key in table if isinstance(table[key], dict)]
+        inner = [(f"model.{key}", table.pop(key)) for key in keys]
+        for pulse in table.pop("pulses", []):
+            inner += [("[model.pulses]", pulse), ("model.pulses.set", pulse.pop("set"))]
         return "\n".join(
             f"[{title}]\n" + "".join(f"{key} = {json.dumps(v)}\n" for key, v in entries.items())
-            for title, entries in {"model": table, **inner}.items()
+            for title, entries in [("model", table), *inner]
         )
 
     def source(self) -> str:
-        """The Python of the reference's field, in which time and each state are in their units."""
+        """The Python of the reference's field and jump, with time and each state in their units."""
+        if self.generation:
+            return self._jump([self.generation])
+        jumps = [pulse.values for pulse in self.pulses]
+        return self._field() + (f"\n{self._jump(jumps)}" if jumps else "")
+
+    def _names(self, seasonal: bool) -> list[str]:
         lines = [f"{name} = p[{k}]" for k, name in enumerate(self.parameters)]
-        if self.season:
+        if self.season and seasonal:
             lines += [f"t = time/{self.rate!r}", f"season = {self.season[1]}"]
         for k, (name, state) in enumerate(self.states.items()):
             plain = f"y[{k}]" if state.role == "trait" else f"exp(min(y[{k}], 100.0))"
@@ -150,11 +178,30 @@ class Web:
                 f"{name} = plain*{state.unit!r}",
                 f"log_{name} = y[{k}] + {math.log(state.unit)!r}",
             ]
+        return lines
+
+    def _jump(self, jumps: Sequence[Mapping[str, Amount]]) -> str:
+        lines = self._names(seasonal=bool(self.generation))
+        for k, (name, state) in enumerate(self.states.items()):
+            lines.append(f"out[{k}] = y[{k}]")
+            lines += [
+                f"if pulse == {index}: out[{k}] = {values[name].log} - {math.log(state.unit)!r}"
+                for index, values in enumerate(jumps)
+                if name in values
+            ]
+        return "\n    ".join(["def jump(time, pulse, y, p, out):", *lines])
+
+    def _field(self) -> str:
+        lines = self._names(seasonal=True)
         for k, (name, state) in enumerate(self.states.items()):
             per = None if state.role == "trait" else name
             terms = " ".join(f"{sign} {_per_capita(term, per)}" for sign, term in state.terms)
             lines.append(f"out[{k}] = ({terms})/{self.rate!r}")
         return "\n    ".join(["def field(time, in_season, y, p, out):", *lines])
+
+
+def _texts(values: Mapping[str, Amount]) -> dict[str, str]:
+    return {name: amount.text for name, amount in values.items()}
 
 
 def ratio(above: str, below: str) -> str:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from benchmarks.reference.iteration import iterate
 from benchmarks.reference.stepping import CEILING, RARE, ZERO, Problem, run_window
 
 TOLERANCE = 1e-10
@@ -19,7 +20,11 @@ AT_REST = 1e-7  # the range of a coordinate over a window
 REPEATS, NOISE = 1e-6, 1e-8  # between returns a period apart: of the range, and at the least
 SMALLEST_CYCLE = 1e-5  # its range; below this NOISE could pass a slow spiral for one
 SAME_LOOP = 100  # times the mismatch allowed; a return as close as this ends the period
-LONGEST_CYCLE = 256  # returns
+LONGEST_CYCLE, LONGEST_MAP_CYCLE = 256, 20_000  # returns
+EXACTLY = (
+    1e-4  # of the mismatch allowed, for a map: among so many, some return on a circle is close
+)
+GENERATIONS = 50  # of a map, for each return or unit of time that a flow is given: they are cheap
 HORIZON = 1000  # returns in a window, before it may show chaos or a torus
 NUDGE, PARTED, TOGETHER = 1e-8, 1e-2, 1e-4  # a twin run's distance: at first, on chaos, on a torus
 SAME_RANGE = 1.3  # from one window to the next; towards a heteroclinic cycle it doubles
@@ -57,7 +62,7 @@ def long_run(
     problem: Problem, start: np.ndarray, horizon: int = HORIZON, first_window: float = FIRST_WINDOW
 ) -> Reference:
     """`start` is in the problem's coordinates, and the answer in its units."""
-    length = _whole_periods(problem, first_window)
+    length = _whole_periods(problem, first_window * (1 if problem.field else GENERATIONS))
     budget = int(MOST_STEPS * (horizon / HORIZON) ** 0.5)
     before = now = _window(problem, start, length, (0, np.inf), budget)
     deepest, present = np.zeros(len(start)), np.ones(len(start), bool)
@@ -71,18 +76,23 @@ def long_run(
             continue
         if ((deepest < ABYSS) & (now.high > RARE)).any():
             return Reference("heteroclinic")
-        present = ~(problem.logged & _vanishing(before, now))
+        present = ~(problem.logged & _vanishing(problem, before, now))
         if now.span[present].max(initial=0) < AT_REST:
             state = _states(problem, present, now.end)
             return Reference("equilibrium", present, state, state, state)
-        if loops := _loops(now, present):
+        if loops := _loops(problem, now, present):
             # The window may have begun with the end of a transient, before its first return.
             lap = _window(
                 problem, now.end, now.times[-1] - now.times[-1 - loops], section, MOST_STEPS
             )
+            if lap.span[present].max() < AT_REST:
+                continue
             now = now._replace(low=lap.low, high=lap.high)
             return _measured("cycle", problem, now, present, loops)
-        if len(now.times) >= horizon and _keeps_wandering(before, now, present):
+        returns = len(now.times) if problem.field else length / GENERATIONS
+        # A jump can give a falling log density such noise that its fall does not look steady.
+        in_doubt = problem.jump and (present & problem.logged & (now.high < RARE)).any()
+        if returns >= horizon and not in_doubt and _keeps_wandering(before, now, present):
             twin = _window(problem, _nudged(now.start, NUDGE), length, section, budget)
             if dynamics := _aperiodic(before, now, twin, present):
                 return _measured(dynamics, problem, now, present, len(now.times) - 1)
@@ -98,15 +108,16 @@ def is_chaotic_after(problem: Problem, start: np.ndarray, time: float) -> bool:
 
 
 def _whole_periods(problem: Problem, length: float) -> float:
-    if not len(problem.edges):
-        return length
-    return problem.edges[-1] * max(4, np.ceil(length / problem.edges[-1]))
+    return problem.period * max(4, np.ceil(length / problem.period)) if problem.period else length
 
 
 def _window(
     problem: Problem, start: np.ndarray, length: float, section: tuple[int, float], budget: int
 ) -> Window:
-    end, low, high, returns, steps = run_window(problem, start, length, *section, budget)
+    if problem.field:
+        end, low, high, returns, steps = run_window(problem, start, length, *section, budget)
+    else:
+        end, low, high, returns, steps = iterate(problem, start, round(length), budget)
     n, returns = len(start), returns.copy()
     return Window(start, end, low, high, returns[:, :n], returns[:, n:-1], returns[:, -1], steps)
 
@@ -124,20 +135,22 @@ def _nudged(point: np.ndarray, size: float) -> np.ndarray:
     return point + size * np.cos(np.arange(len(point)) * 2.0)
 
 
-def _vanishing(before: Window, now: Window) -> np.ndarray:
+def _vanishing(problem: Problem, before: Window, now: Window) -> np.ndarray:
     fall, earlier = now.start - now.end, before.start - before.end
-    return (now.end <= ZERO) | (now.high < RARE) & (earlier > 1) & (fall > STEADY_FALL * earlier)
+    empty = (now.high if problem.jump else now.end) <= ZERO  # a jump may refill it
+    return empty | (now.high < RARE) & (earlier > 1) & (fall > STEADY_FALL * earlier)
 
 
-def _loops(window: Window, present: np.ndarray) -> int:
+def _loops(problem: Problem, window: Window, present: np.ndarray) -> int:
     """The number of returns after which the whole window repeats, or 0."""
     points, span = window.points[:, present], window.span[present]
     if span.max() < SMALLEST_CYCLE or len(points) < 3:
         return 0
+    longest, allowed = (LONGEST_CYCLE, 1.0) if problem.field else (LONGEST_MAP_CYCLE, EXACTLY)
     points = (points - points[-1]) / (REPEATS * span + NOISE)
-    gaps = np.abs(points[-2::-1]).max(axis=1)[: min(LONGEST_CYCLE, (len(points) - 1) // 2)]
-    for loops in np.flatnonzero(gaps < 1) + 1:
-        if np.abs(points[::-loops]).max() < 1:
+    gaps = np.abs(points[-2::-1]).max(axis=1)[: min(longest, (len(points) - 1) // 2)]
+    for loops in np.flatnonzero(gaps < allowed) + 1:
+        if np.abs(points[::-loops]).max() < allowed:
             # A run that closes in from alternate sides first repeats after two periods.
             return next(k + 1 for k in range(loops) if loops % (k + 1) == 0 and gaps[k] < SAME_LOOP)
     return 0

@@ -21,6 +21,7 @@ STIFF = 2.5  # step times fastest rate; DOP853 is unstable from 6, and accuracy 
 IMPLICIT_WORK = 8  # explicit steps that an implicit one counts for
 STEPS_BETWEEN_CHECKS = 25  # of stiffness
 ZERO = -1e200  # the log of a density that has reached zero
+NEAR_ZERO = -1e150  # and of any power of that
 PLUNGE, RARE = -1e10, -20.0  # so fast a fall in so low a log density ends at zero in finite time
 CEILING = 69.0  # a log density of 1e30 is unbounded
 FLAT = 1e-9  # a turn within a step that moves less than this is not located
@@ -29,18 +30,33 @@ MOST_RETURNS = 100_000  # recorded in a window
 
 _pointer = numba.types.CPointer(numba.float64)
 # The time, whether it is in the season, the coordinates, the parameters, and the rates to fill.
+# A jump is given its own number in place of the season, and fills in the next coordinates.
 FIELD = numba.void(numba.float64, numba.float64, _pointer, _pointer, _pointer)
 compiled = numba.njit(cache=True, error_model="numpy")
+
+
+class Trigger(NamedTuple):
+    """A pulse that fires as a coordinate reaches a level."""
+
+    pulse: int = -1
+    watched: int = 0
+    level: float = np.inf
+    sign: float = 1.0  # 1 from below, and -1 from above
 
 
 class Problem(NamedTuple):
     """One cell, in units in which its densities and rates are about 1."""
 
-    field: int  # the address of a function of the type FIELD
+    field: int  # the address of a function of the type FIELD; 0 for a map
+    jump: int  # and of the pulses, or of a map's step; or else 0
     parameters: np.ndarray
     logged: np.ndarray  # for each state, whether its coordinate is a log
     total: float  # the sum of the states, if it is conserved; or else 0
-    edges: np.ndarray  # 0, the season's start and end, and the forcing period; empty if unforced
+    period: float  # of the seasons and timed pulses together; 0 for a flow with neither
+    # A row for each part of that: its first and last times within the year, whether it is in the
+    # season, and the number of the pulse that ends it, or -1.
+    parts: np.ndarray
+    trigger: Trigger
     tolerance: float
 
 
@@ -63,6 +79,15 @@ def _rates(problem: Problem, t: float, season: float, y: np.ndarray, out: np.nda
     for i in range(len(problem.logged)):
         if y[i] <= ZERO:
             out[i] = 0
+
+
+@compiled
+def jump(problem: Problem, t: float, pulse: float, y: np.ndarray, out: np.ndarray) -> None:
+    """Fills `out` with the next coordinates, and then the present states."""
+    _call(problem.jump, t, pulse, y, problem.parameters, out)  # type: ignore[call-arg]
+    for i in range(len(problem.logged)):
+        if out[i] < NEAR_ZERO:
+            out[i] = ZERO
 
 
 @compiled
@@ -183,6 +208,35 @@ def _turn(rise: float, first: float, last: float) -> float:
 
 
 @compiled
+def _crossing(problem: Problem, step: Any, watched: int, level: float, last: float) -> float:
+    """The step that ends on a level, by the Illinois method. `step` is as `_step` takes it."""
+    stiff, t, season, y, h, k, inner = step
+    early, late, before, beyond = 0.0, h, y[watched] - level, last - level
+    for _ in range(40):
+        guess = late - beyond * (late - early) / (beyond - before)
+        _step(problem, stiff, t, season, y, guess, k, inner)
+        off = inner[watched] - level
+        early, before = (late, beyond) if off * beyond < 0 else (early, before / 2)
+        late, beyond = guess, off
+        if abs(off) < 1e-13 * (1 + abs(level)):
+            break
+    return late
+
+
+@numba.njit(inline="always")
+def _holds(trigger: Trigger, y: np.ndarray) -> bool:
+    return trigger.sign * (y[trigger.watched] - trigger.level) >= 0
+
+
+@compiled
+def _fire(problem: Problem, pulse: float, y: np.ndarray, low: Any, high: Any) -> None:
+    out = np.empty(len(y))
+    jump(problem, 0.0, pulse, y, out)
+    for i in range(len(low)):
+        y[i], low[i], high[i] = out[i], min(low[i], out[i]), max(high[i], out[i])
+
+
+@compiled
 def run_window(
     problem: Problem, start: np.ndarray, length: float, watched: int, level: float, budget: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, int]:
@@ -191,18 +245,18 @@ def run_window(
     A return is a vector and then its time. There is one at the end of each forcing period, or else
     whenever the watched coordinate rises through the level. A run that passes the ceiling stops.
     """
-    n, forced = len(start), len(problem.edges) > 0
-    edges = problem.edges if forced else np.array([0.0, length])
+    n, forced, trigger = len(start), problem.period > 0, problem.trigger
+    parts = problem.parts if forced else np.array([[0.0, length, 0.0, -1.0]])
     y, end, inner, after = np.zeros(2 * n), np.zeros(2 * n), np.zeros(2 * n), np.zeros(2 * n)
     y[:n] = start
     k, low, high = np.zeros((STAGES, 2 * n)), start.copy(), start.copy()
     returns, count = np.empty((MOST_RETURNS, 2 * n + 1)), 0
     proposed, steps, work, stiff = 0.01, 0, 0, False
-    for lap in range(round(length / edges[-1])):
-        for part in range(len(edges) - 1):
-            t, season = edges[part], 1.0 if part == 1 else 0.0
+    for lap in range(round(length / problem.period) if forced else 1):
+        for part in parts:
+            t, stop, season, pulse = part[0], part[1], part[2], part[3]
             _rates(problem, t, season, y, k[0])
-            while t < edges[part + 1]:
+            while t < stop:
                 steps += 1
                 work += IMPLICIT_WORK if stiff else 1
                 if work > budget or high.max() > CEILING:
@@ -213,7 +267,7 @@ def run_window(
                     # The rise of a rare population is straight, and gives no warning of its end.
                     if k[0, i] > 0:
                         proposed = min(proposed, max(2.0, -0.7 * y[i]) / k[0, i])
-                left = edges[part + 1] - t
+                left = stop - t
                 h = min(proposed, left)
                 error = _step(problem, stiff, t, season, y, h, k, end)
                 if not error <= 1:
@@ -224,6 +278,20 @@ def run_window(
                 if problem.total:
                     end[:n] -= np.log(np.exp(end[:n]).sum() / problem.total)
                 _rates(problem, t + h, season, end, after)
+                held, j = _holds(trigger, y), trigger.watched
+                if trigger.pulse >= 0 and held == _holds(trigger, end) and k[0, j] * after[j] < 0:
+                    share = _turn(end[j] - y[j], h * k[0, j], h * after[j])
+                    _step(problem, stiff, t, season, y, share * h, k, inner)
+                    if held != _holds(trigger, inner):  # It changed, and changed back.
+                        proposed = share * h
+                        continue
+                fires = _holds(trigger, end) and not held
+                if fires:
+                    step = stiff, t, season, y, h, k, inner
+                    h = _crossing(problem, step, j, trigger.level, end[j])
+                    for i in range(2 * n):
+                        end[i] = trigger.level if i == j else inner[i]
+                    _rates(problem, t + h, season, end, after)
                 for i in range(n):
                     low[i], high[i] = min(low[i], end[i]), max(high[i], end[i])
                     if k[0, i] * after[i] < 0 and h * abs(k[0, i] - after[i]) > FLAT:
@@ -231,23 +299,29 @@ def run_window(
                         if _step(problem, stiff, t, season, y, share * h, k, inner) < TRUSTED:
                             low[i], high[i] = min(low[i], inner[i]), max(high[i], inner[i])
                 if not forced and y[watched] < level <= end[watched] and count < MOST_RETURNS:
-                    early, late, below, above = 0.0, h, y[watched] - level, end[watched] - level
-                    for _ in range(12):  # the secant method, kept within the step
-                        guess = min(max(late - above * (late - early) / (above - below), 0.0), h)
-                        _step(problem, stiff, t, season, y, guess, k, inner)
-                        early, below, late, above = late, above, guess, inner[watched] - level
-                        if abs(above) < 1e-12 * (1 + abs(level)) or above == below:
-                            break
+                    step = stiff, t, season, y, h, k, inner
+                    late = _crossing(problem, step, watched, level, end[watched])
                     returns[count, :-1], returns[count, -1] = inner, t + late
                     count += 1
-                t = t + h if h < left else edges[part + 1]
+                t = t + h if h < left else stop
                 for i in range(2 * n):
                     y[i], k[0, i] = end[i], after[i]
+                if fires:
+                    _fire(problem, float(trigger.pulse), y, low, high)
+                    _rates(problem, t, season, y, k[0])
+                    if not forced and end[watched] < level <= y[watched] and count < MOST_RETURNS:
+                        returns[count, :-1], returns[count, -1] = y, t
+                        count += 1
                 for i in range(n):
                     if problem.logged[i] and after[i] < PLUNGE and y[i] < RARE:
                         y[i] = ZERO
                         _rates(problem, t, season, y, k[0])
+            if pulse >= 0:
+                held = _holds(trigger, y)
+                _fire(problem, pulse, y, low, high)
+                if _holds(trigger, y) and not held:
+                    _fire(problem, float(trigger.pulse), y, low, high)
         if forced and count < MOST_RETURNS:
-            returns[count, :-1], returns[count, -1] = y, (lap + 1) * edges[-1]
+            returns[count, :-1], returns[count, -1] = y, (lap + 1) * problem.period
             count += 1
     return y[:n], low, high, returns[:count], work

@@ -2,6 +2,7 @@
 
     python -m benchmarks.validate [--sets 200] [--seed 0] [MODEL ...]
     python -m benchmarks.validate --generated 300 --sets 50 [--only 3,10-19] [--jobs 2]
+    python -m benchmarks.validate --generated 100 --sets 50 --kind pulsed
     python -m benchmarks.validate --show 17:4 > cell.toml
 
 Prints each model and its disagreements, then a table. The exit status is 1 if any label or measure
@@ -16,7 +17,7 @@ from multiprocessing import get_context
 from pathlib import Path
 
 from benchmarks.equations import PARAMETERS
-from benchmarks.generated.families import generate
+from benchmarks.generated.kinds import KINDS, generate
 from benchmarks.generated.web import Web
 from benchmarks.reference.answers import answers
 from benchmarks.validate.builtin import BuiltIn, draw
@@ -27,16 +28,16 @@ from sweep import load_model
 MODELS_PER_PROCESS = 100  # compiled kernels stay in memory, so processes are replaced
 
 
-def web_of(model: str | int, seed: int, sets: int) -> Web:
+def web_of(model: str | int, seed: int, sets: int, kind: str) -> Web:
     """A built-in model by its name, or a generated one by its number."""
     if isinstance(model, int):
-        return generate(seed, model, sets)
+        return generate(seed, model, sets, kind)
     loaded = load_model(model)
     return BuiltIn(loaded, draw(loaded, sets, seed))
 
 
 def validate(options: argparse.Namespace, model: str | int) -> Result:
-    web, began = web_of(model, options.seed, options.sets), time.process_time()
+    web, began = web_of(model, options.seed, options.sets, options.kind), time.process_time()
     expected = answers(web, options.keep)
     middle = time.process_time()
     checked = [] if options.reference_only else check(web, expected)
@@ -46,7 +47,7 @@ def validate(options: argparse.Namespace, model: str | int) -> Result:
         f"model {model}{made_of}: {', '.join(f'{count} {name}' for name, count in met)}; "
         f"{middle - began:.1f} s for the reference, {time.process_time() - middle:.1f} s to check",
         *(
-            f"  --seed {options.seed} --show {model}:{number}  {cell.note}"
+            f"  --kind {options.kind} --seed {options.seed} --show {model}:{number}  {cell.note}"
             for number, cell in enumerate(checked)
             if cell.note
         ),
@@ -94,6 +95,7 @@ def parse(arguments: list[str] | None) -> argparse.Namespace:
     )
     add("--generated", type=count, metavar="COUNT", help="take this many generated models instead")
     add("--only", type=numbers, metavar="NUMBERS", help="take these generated models, as 3,10-19")
+    add("--kind", choices=KINDS, default="flow", help="of the generated models")
     add("--sets", type=count, default=200, help="of values, for each model")
     add("--seed", type=int, default=0)
     add("--jobs", type=count, default=1, help="processes")
@@ -107,7 +109,7 @@ def main(arguments: list[str] | None = None) -> int:
     options = parse(arguments)
     if options.show:
         model, number = options.show
-        print(web_of(model, options.seed, number + 1).experiment(number), end="")
+        print(web_of(model, options.seed, number + 1, options.kind).experiment(number), end="")
         return 0
     generated = options.only or range(options.generated or 0)
     models = [*options.models, *generated] or list(PARAMETERS)

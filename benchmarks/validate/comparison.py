@@ -10,6 +10,7 @@ import numpy as np
 from benchmarks.generated.web import Web
 from benchmarks.reference.answers import answer, problem_of
 from benchmarks.reference.long_run import Reference, is_chaotic_after
+from benchmarks.reference.stepping import CEILING
 from sweep import Dynamics, Model, Reason, Regime
 from sweep.engine.engine import Engine
 from sweep.outcomes import Outcomes
@@ -84,7 +85,7 @@ def judge(web: Web, number: int, ours: Reference, truth: Reference, time: float 
 
     `time` is that for which the engine ran.
     """
-    if truth.dynamics == "unsettled":
+    if truth.dynamics == "unsettled" or (truth.dynamics == "unbounded" and _is_vast(web, ours)):
         return Verdict.UNSETTLED
     if _agree(web, ours, truth):
         return Verdict.RIGHT
@@ -124,6 +125,12 @@ def _label(found: Reference) -> tuple[object, ...]:
 
 def _agree(web: Web, one: Reference, other: Reference) -> bool:
     return _label(one) == _label(other) and largest_error(web, one, other)[0] <= MEASURES_AGREE
+
+
+def _is_vast(web: Web, found: Reference) -> bool:
+    """Whether an attractor reaches above the reference's ceiling, which is below the engine's."""
+    peaks = zip(found.maximum, map(web.unit, web.states), strict=False)
+    return any(peak > np.exp(CEILING) * unit for peak, unit in peaks)
 
 
 def _reruns(web: Web, number: int) -> Iterator[Reference]:
