@@ -47,7 +47,7 @@ def shoot(
     shot = shot._replace(y=chart.restored(Position(*shot[:3]), however_far=True).y)
     course, trace = take_loop(chart, limits, run, shot)
     loop = once(read_loop(course, trace, shot))
-    seen = Reading.of(chart, limits, run, shot, trace, loop, truth)
+    seen = Reading.of(course, limits, run, shot, trace, loop, truth)
     closed, following = is_cycle(system, limits, run, seen), next_shot(system, run, seen)
     found = closed & is_confirmed(system, run, seen)
     following = choose(closed, finer_shot(following, seen), following)

@@ -7,7 +7,8 @@ import jax.numpy as jnp
 from sweep.classify.orbit.chart import Chart
 from sweep.classify.orbit.follow import TIGHTEST, tolerance, trough_stretch
 from sweep.classify.orbit.magnification import bearable_error
-from sweep.classify.orbit.trace import Trace
+from sweep.classify.orbit.section import project
+from sweep.classify.orbit.trace import Course, Trace
 from sweep.classify.orbit.triggers import gauges_at
 from sweep.classify.records import Limits, Position, Run
 from sweep.classify.shoot.loop import (
@@ -62,7 +63,7 @@ class Reading(NamedTuple):
 
     @staticmethod
     def of(
-        chart: Chart,
+        course: Course,
         limits: Limits,
         run: Run,
         shot: Shot,
@@ -70,7 +71,7 @@ class Reading(NamedTuple):
         loop: Loop,
         truth: Position,
     ) -> "Reading":
-        system, pinned = chart.system, shot.pinned
+        chart, system, pinned = course.chart, course.chart.system, shot.pinned
         radius = loop_radius(system, shot.weight * (shot.y - shot.centre))
         # The jitter of a population that rests at zero is no part of a loop.
         resting = chart.at_zero(trace.position._replace(y=trace.high))
@@ -80,7 +81,7 @@ class Reading(NamedTuple):
         growth = (loop.end - shot.y) / loop.period
         return Reading(
             *(shot, trace, loop, precision, radius, span, step),
-            vanishing=_vanishing(system, shot, loop, step),
+            vanishing=_vanishing(course, shot, trace, loop, step),
             supposed_lost=pinned & ~truth.pinned,
             fastest=system.block_maximum(jnp.where(pinned, growth, -jnp.inf)),
             slowest=-system.block_maximum(jnp.where(pinned, -growth, -jnp.inf)),
@@ -106,14 +107,18 @@ class Reading(NamedTuple):
         return length(self.shot.weight * self.loop.gap)
 
 
-def _vanishing(system: System, shot: Shot, loop: Loop, step: Vector) -> Mask:
+def _vanishing(course: Course, shot: Shot, trace: Trace, loop: Loop, step: Vector) -> Mask:
     """Along a torus the step is long too, but there a thinner population would fare otherwise."""
+    system = course.chart.system
     removed = system.population & ~shot.pinned & ~shot.grounded & (step < VANISHING)
     if not system.jumps:
         return removed
-    change = loop.end - shot.y
-    thinned = linalg.multiply(loop.derivative, removed.astype(float)[:, None])[:, 0]
-    steady = jnp.abs(thinned - jnp.exp(change)) <= SAME_FALL * jnp.abs(change) * jnp.exp(change)
+    change, thinning = loop.end - shot.y, removed.astype(float)[:, None]
+    effect, left = linalg.multiply(loop.derivative, thinning)[:, 0], jnp.exp(change)
+    if not system.forced:  # The derivative leads onto the section.
+        slope = jnp.where(shot.pinned, 0, trace.slopes[:, 0])
+        thinning = project(thinning, slope, course.section.normal)
+    steady = jnp.abs(effect - left * thinning[:, 0]) <= SAME_FALL * jnp.abs(change) * left
     return removed & every(~removed | steady)
 
 
