@@ -27,6 +27,7 @@ EXACTLY = (
 GENERATIONS = 50  # of a map, for each return or unit of time that a flow is given: they are cheap
 HORIZON = 1000  # returns in a window, before it may show chaos or a torus
 NUDGE, PARTED, TOGETHER = 1e-8, 1e-2, 1e-4  # a twin run's distance: at first, on chaos, on a torus
+IN_A_BAND = 0.5  # of its width: as far as twins part on chaos in narrow bands, as jumps often give
 SAME_RANGE = 1.3  # from one window to the next; towards a heteroclinic cycle it doubles
 STAYS_PUT = 0.01  # the drift of a torus, over the distance that returns wander on it
 ABYSS = -1e7  # only near a heteroclinic cycle does a log density recover from here
@@ -94,7 +95,7 @@ def long_run(
         in_doubt = problem.jump and (present & problem.logged & (now.high < RARE)).any()
         if returns >= horizon and not in_doubt and _keeps_wandering(before, now, present):
             twin = _window(problem, _nudged(now.start, NUDGE), length, section, budget)
-            if dynamics := _aperiodic(before, now, twin, present):
+            if dynamics := _aperiodic(problem, before, now, twin, present):
                 return _measured(dynamics, problem, now, present, len(now.times) - 1)
     return Reference("unsettled")
 
@@ -168,10 +169,13 @@ def _keeps_wandering(before: Window, now: Window, present: np.ndarray) -> bool:
     return (now.span <= SAME_RANGE * before.span)[present].all() and _wander(late) > TOGETHER
 
 
-def _aperiodic(before: Window, now: Window, twin: Window, present: np.ndarray) -> str | None:
+def _aperiodic(
+    problem: Problem, before: Window, now: Window, twin: Window, present: np.ndarray
+) -> str | None:
     points, shared = now.points[:, present], min(len(now.times), len(twin.times))
     apart = np.abs(points[:shared] - twin.points[:shared, present]).max(initial=0)
-    if apart > PARTED * np.ptp(points, axis=0).max() + TOGETHER:
+    parted = PARTED * np.ptp(points, axis=0).max()
+    if apart > (min(parted, IN_A_BAND * _wander(points)) if problem.jump else parted) + TOGETHER:
         return "chaos"
     drift = np.abs([now.low - before.low, now.high - before.high])[:, present].max()
     return "quasiperiodic" if apart < TOGETHER and drift < STAYS_PUT * _wander(points) else None

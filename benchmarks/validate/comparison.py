@@ -22,6 +22,7 @@ SMALLEST = 1e-300  # densities below this count as equal, since the dataset hold
 NEAR_ZERO = 1e-3  # of its unit: the least scale of an abiotic state, which may rest at zero
 NUDGE = 1e-7  # of a start, in a rerun: the engine's own tolerance
 RERUN_TOLERANCES = (1e-10, 1e-12, 1e-11) * 4
+MAP_RERUNS = 10  # times as many, as they are cheap and chaos often comes before a rare end
 LONG_HORIZON = 16_000  # returns, for a disputed torus: weak chaos and weak locks show only late
 LONG_WINDOW = 5000.0  # the first, for a disputed loss: a deep trough can outlast several short ones
 TIMED = 2  # undecided cells of a model that are run again alone; the others cost much the same
@@ -135,7 +136,7 @@ def _is_vast(web: Web, found: Reference) -> bool:
 
 def _reruns(web: Web, number: int) -> Iterator[Reference]:
     random = np.random.default_rng(0)
-    for tolerance in RERUN_TOLERANCES:
+    for tolerance in RERUN_TOLERANCES * (MAP_RERUNS if web.generation else 1):
         yield answer(web, number, NUDGE * random.uniform(-1, 1, len(web.states)), tolerance)
 
 
