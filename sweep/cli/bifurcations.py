@@ -125,9 +125,9 @@ def _print_boundaries(table: "pd.DataFrame", axes: list[str], states: tuple[str,
         notes = [f"{name} invades" for name in own(curve, "invader").unique() if name]
         notes += [name for name in own(curve, "criticality").unique() if name]
         notes += [pair.replace("|", " | ") for pair in own(curve, "between")[:1] if pair]
-        if len(curve) == 1:
-            measures = {name: own(curve, name).item() for name in measured}
-            notes += [f"{name} {value:.6g}" for name, value in measures.items() if isfinite(value)]
+        for name in measured:
+            values = own(curve, name).unique()
+            notes += [f"{name} {values[0]:.6g}"] * (len(values) == 1 and isfinite(values[0]))
         involved = "yes" if attractor.all() else "in part" if attractor.any() else "no"
         rows.append((str(number), kind, *spans, involved, ", ".join(notes)))
     report.print_table(rows)

@@ -151,7 +151,8 @@ def _draw_boundaries(panel: Axes, table: pd.DataFrame, drawn: tuple[str, ...]) -
     kind, curve = _first_columns(table, drawn)
     # Our own columns come last, after any of the user's that would have had the same name.
     own = {str(name).rstrip("_"): table[name] for name in table.columns}
-    styles = kind.astype(str).mask(own.get("criticality", kind) == "subcritical", "subcritical")
+    subcritical = (kind == "hopf") & (own.get("criticality", kind) == "subcritical")
+    styles = kind.astype(str).mask(subcritical, "subcritical")
     attractor = own["attractor"].ne(False) if "attractor" in own else styles.notna()
     key: dict[str, Line2D] = {}
     for _, rows in table.reset_index(drop=True).groupby(curve.to_numpy()):

@@ -57,7 +57,8 @@ def _describe(face: Face, point: Float[np.ndarray, " input"], laws: Laws, flip: 
         growth = np.abs(np.abs(1 + values) - 1)
         critical = np.where(flips if flip else values.imag > 0, growth, np.inf).argmin()
         multiplier = 1 + values[critical]
-        frequency, doubled, weight = abs(np.angle(multiplier)), multiplier**2 - 1, multiplier
+        frequency = np.nan if flip else np.angle(multiplier)
+        doubled, weight = multiplier**2 - 1, multiplier
     else:
         critical = np.where(values.imag > 0, np.abs(values.real), np.inf).argmin()
         frequency = weight = values[critical].imag

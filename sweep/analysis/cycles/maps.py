@@ -1,9 +1,10 @@
 """The cycles of a map in a window, and their bifurcations.
 
-Each is first reached by the engine: at the window's nodes, or from beside a known bifurcation.
+Each is first reached by the engine: at the window's nodes, or from beside a known branch.
 """
 
-from collections.abc import Iterator, Sequence
+from collections import deque
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,9 +12,9 @@ from jaxtyping import Float
 
 from sweep.analysis.bifurcations.bisection import outcomes_at
 from sweep.analysis.bifurcations.branches import Bifurcation, Line, Seeds, is_known
-from sweep.analysis.bifurcations.continuation import ON_CURVE, Box, Curve
+from sweep.analysis.bifurcations.continuation import ON_CURVE, Box, Curve, Point
 from sweep.analysis.bifurcations.curves import curve_through, curves_from, whole_box
-from sweep.analysis.bifurcations.defining import BRANCH_POINT, CRITICAL, TRANSCRITICAL
+from sweep.analysis.bifurcations.defining import BRANCH_POINT, CRITICAL, TRANSCRITICAL, FaceSystem
 from sweep.analysis.bifurcations.window import Window
 from sweep.analysis.cycles.iterates import IterateSystem
 from sweep.analysis.cycles.kinds import PERIOD_DOUBLING
@@ -27,9 +28,13 @@ from sweep.settings import Settings
 
 # By the number of axes. Windows and tongues of longer cycles are many, and too thin to draw.
 MOST_LOOPS = {1: 32, 2: 12}
-BRANCHING = PERIOD_DOUBLING, TRANSCRITICAL, BRANCH_POINT  # where another branch begins
-BESIDE = 1e-5, 2e-4, 3e-3  # of an axis, from there: near for a short branch, far for a slow one
-PLACES = 3  # along a curve, at which that is tried
+BRANCHING = PERIOD_DOUBLING, TRANSCRITICAL, BRANCH_POINT
+BESIDE = (
+    1e-5,
+    2e-4,
+    3e-3,
+)  # of an axis, from a junction: near for a short branch, far for a slow one
+PLACES = 3  # along a curve of junctions, at which that is tried
 NUDGE = 1e-3  # of each state, so that a run leaves the old cycle
 
 
@@ -47,8 +52,7 @@ def find_map_cycles(
     if window.moves_attractors:
         with np.errstate(all="ignore"):  # Trial steps may leave the range of the equations.
             search.from_nodes()
-            for bifurcation in search.found:  # The list grows on the way.
-                search.from_beside(bifurcation)
+            search.from_junctions()
     found = search.found[len(of_fixed_points) :]
     branches = [(key[0], each) for key, line in search.lines.items() for each in line.followed]
     return MapCycles(found, branches, reported(search.study.messages))
@@ -56,10 +60,13 @@ def find_map_cycles(
 
 class _Search:
     def __init__(self, window: Window, settings: Settings, known: Sequence[Bifurcation]) -> None:
-        self.window, self.found = window, [*known]
+        self.window = window
+        self.found: list[Bifurcation] = []
         self.engine, self.study = brief_engine(window, settings), Study(window, [])
         self.lines: dict[tuple[IterateSystem, bytes], Line] = {}
         self._systems: dict[tuple[bytes, int], IterateSystem] = {}
+        self._junctions: deque[tuple[FaceSystem, Curve]] = deque()  # where other branches may begin
+        self._keep(known)
 
     def from_nodes(self) -> None:
         nodes = self.window.nodes().reshape(-1, len(self.window.axes))
@@ -71,24 +78,31 @@ class _Search:
             if len(self.window.axes) == 1:
                 self._follow(seeds, whole_box(self.window))
             else:
-                self.found += curves_from(seeds, census, self.found)
+                self._keep(curves_from(seeds, census, self.found))
 
-    def from_beside(self, bifurcation: Bifurcation) -> None:
-        system, (kind, _), points = bifurcation
-        if kind not in BRANCHING:
-            return
-        window, spectrum = self.window, system.spectrum(points)
-        stable = np.flatnonzero((spectrum.growth < CRITICAL * spectrum.noise).all(axis=1))
-        for vertex in np.unique(stable[len(stable) // (2 * PLACES) :: len(stable) // PLACES + 1]):
-            near = bifurcation.positions[max(vertex - 1, 0) : vertex + 2]
-            across = np.eye(len(window.axes))[np.ptp(near, axis=0).argmin()]
-            here, reach = bifurcation.positions[vertex], across * (REACH if len(near[0]) > 1 else 1)
-            positions = (here + np.outer([-1, 1], BESIDE).reshape(-1, 1) * across).clip(0, 1)
-            starts = self._nudged(system.states(points[[vertex]])[0], positions)
-            outcomes = self.engine.run_settled(window.inputs(positions)[0], starts.T)
-            for seeds in self._seeds(positions, outcomes):
-                if seeds.system is not system:
-                    self._follow(seeds, Box((here - reach).clip(0, 1), (here + reach).clip(0, 1)))
+    def from_junctions(self) -> None:
+        while self._junctions:
+            system, points = self._junctions.popleft()
+            spectrum, positions = system.spectrum(points), points[:, system.size :]
+            stable = np.flatnonzero((spectrum.growth < CRITICAL * spectrum.noise).all(axis=1))
+            for vertex in stable[len(stable) // (2 * PLACES) :: len(stable) // PLACES + 1]:
+                heading = np.ptp(positions[max(vertex - 1, 0) : vertex + 2], axis=0)
+                self._from_beside(system, points[vertex], np.eye(len(heading))[heading.argmin()])
+
+    def _from_beside(self, system: FaceSystem, point: Point, across: np.ndarray) -> None:
+        here, reach = point[system.size :], across * (REACH if len(across) > 1 else 1)
+        positions = (here + np.outer([-1, 1], BESIDE).reshape(-1, 1) * across).clip(0, 1)
+        starts = self._nudged(system.states(point[None])[0], positions)
+        outcomes = self.engine.run_settled(self.window.inputs(positions)[0], starts.T)
+        for seeds in self._seeds(positions, outcomes):
+            if seeds.system is not system:
+                self._follow(seeds, Box((here - reach).clip(0, 1), (here + reach).clip(0, 1)))
+
+    def _keep(self, bifurcations: Iterable[Bifurcation]) -> None:
+        for bifurcation in bifurcations:
+            self.found.append(bifurcation)
+            if bifurcation.condition.kind in BRANCHING:
+                self._junctions.append((bifurcation.system, bifurcation.points))
 
     def _nudged(self, state: np.ndarray, positions: np.ndarray) -> Float[np.ndarray, "cell state"]:
         """With a few of those who were absent, and each state moved by a different share."""
@@ -101,11 +115,13 @@ class _Search:
         line = self.lines.setdefault(
             (seeds.system, np.array(box).tobytes()), Line(seeds.system, box)
         )
-        for point in line.bifurcations(seeds.points):
-            if len(self.window.axes) == 1:
-                self.found.append(point)
-            elif not is_known(point, self.found, ON_CURVE):
-                self.found.append(curve_through(point))
+        known, points = len(line.followed), line.bifurcations(seeds.points)
+        if len(self.window.axes) == 2:
+            self._keep(curve_through(p) for p in points if not is_known(p, self.found, ON_CURVE))
+            return
+        self._keep(points)
+        for branch in line.followed[known:]:  # Either end may lie on a simpler cycle's branch.
+            self._junctions += [(seeds.system, branch[[end]]) for end in (0, -1)]
 
     def _seeds(self, positions: np.ndarray, outcomes: Outcomes) -> Iterator[Seeds]:
         """The cycles that runs have reached, the shortest first."""
