@@ -94,6 +94,7 @@ class PersistenceReason(IntEnum):
     UNSEEN_SETS = 7
     CYCLIC_INVASIONS = 8
     TOO_MANY_FACES = 9
+    MAY_BE_EMPTIED = 10
 
 
 # The regimes that do not say who survives.

@@ -59,6 +59,7 @@ COLOURS |= {
     "unseen_sets": "#009E73",
     "cyclic_invasions": "#F0E442",
     "too_many_faces": "#000000",
+    "may_be_emptied": "#0072B2",
 }
 # For labels with no colour of their own, taken by code so that they too are the same everywhere.
 _SPARE_COLOURS = ("#117733", "#4477AA", "#CCBB44", "#EE6677", "#AA3377", "#66CCEE")

@@ -18,11 +18,11 @@ PROBE_DECADES = 6  # their spread about the scale, to land on both sides of most
 
 
 def rates(system: System, phase: Number, x: Vector, parameters: Parameters) -> tuple[Array]:
-    t = _time_at(system, phase, parameters) if system.forced else phase
+    t = time_at(system, phase, parameters) if system.forced else phase
     return (system.rates(t, x, parameters),)
 
 
-def _time_at(system: System, phase: Array | np.ndarray, parameters: Parameters) -> Array:
+def time_at(system: System, phase: Array | np.ndarray, parameters: Parameters) -> Array:
     t = system.period(parameters) * phase
     return jnp.floor(t) if system.discrete else t
 
@@ -36,7 +36,7 @@ def flows(
     signs = np.where(system.population, 1, random.choice([-1, 1], decades.shape))
     probes = (signs * 10 ** (PROBE_DECADES * decades))[:, :, None]
     phase = (random.permutation(PROBES)[:, None] + random.uniform()) / PROBES
-    t = _time_at(system, phase, parameters) if system.forced else 0 * scale[0]
+    t = time_at(system, phase, parameters) if system.forced else 0 * scale[0]
     faint, fainter = (
         system.rates(t, jnp.where(present[:, None], probes, trace) * scale[:, None], parameters)
         for trace in (TRACE, TRACE * FAINTER)

@@ -19,6 +19,7 @@ from sweep.analysis.equilibria.roots import Roots
 from sweep.analysis.landmarks import Cells
 from sweep.analysis.persistence.graph import as_bits, smallest_face
 from sweep.analysis.persistence.invasion import invasion_at
+from sweep.analysis.persistence.jumps import Jumps
 from sweep.engine.engine import Engine
 from sweep.engine.rows import pick
 from sweep.labels import Dynamics
@@ -69,6 +70,10 @@ class Boundary:
     box: Box
     rtol: float
 
+    @property
+    def jumps(self) -> Jumps:
+        return Jumps(self.engine.model, self.cells, self.box)
+
     @cached_property
     def equilibria(self) -> Sets:
         return self._at_points(self.roots.cell, self.roots.state, ~self.roots.present)
@@ -80,7 +85,7 @@ class Boundary:
         incomplete[self.roots.cell[~self.roots.isolated]] = True
         if not len(cell):
             return FaceRuns(pick(self.equilibria, cell), unsettled, incomplete)
-        runs = self.engine.run(self.cells.parameters[:, cell], starts.T)
+        runs = self.engine.run_settled(self.cells.parameters[:, cell], starts.T)
         unsettled[cell[runs.dynamics >= Dynamics.UNBOUNDED]] = True
 
         group = face * self.cells.size + cell
@@ -90,13 +95,22 @@ class Boundary:
         first &= runs.dynamics != Dynamics.HETEROCLINIC
         group, cell, runs = group[first], cell[first], pick(runs, first)
         moving = (runs.dynamics != Dynamics.EQUILIBRIUM) | self.engine.model.forced
-        # Chaos holds countless cycles, and an unstable one may part a cycle from another attractor.
-        rivals = np.bincount(group)[group] > 1
-        incomplete[cell[(runs.dynamics == Dynamics.CHAOS) | (moving & rivals)]] = True
-        new = moving | ~self._is_root(cell, runs.mean)
+        stayed = (self.box.population & ~runs.survives).any(axis=1)  # A pulse may refill a face.
+        incomplete[cell[stayed & moving & self._imply_unstable_orbits(group, runs)]] = True
+        new = stayed & (moving | ~self._is_root(cell, runs.mean))
         return FaceRuns(
             self._reached(cell[new], pick(runs, new), moving[new]), unsettled, incomplete
         )
+
+    def _imply_unstable_orbits(self, group: np.ndarray, runs: Outcomes) -> np.ndarray:
+        """Chaos holds countless cycles, a doubling leaves one, and one may part two basins."""
+        model = self.engine.model
+        rivals = np.bincount(group)[group] > 1
+        if not (model.forced or model.discrete):  # On a line, only a point can part them.
+            rivals &= self.faces.present[group // self.cells.size].sum(axis=1) > 1
+        # What a map's first doubling leaves is a fixed point, which is known.
+        doubled = runs.loops > 1 + (model.discrete and not model.forced)
+        return (runs.dynamics == Dynamics.CHAOS) | doubled | rivals
 
     def _starts(self, wanted: Bool[np.ndarray, " cell"]) -> tuple[np.ndarray, ...]:
         """The face, the cell and the start of each run."""
@@ -134,6 +148,9 @@ class Boundary:
         """The sets that runs ended on. Those that move keep the rates measured along them."""
         sets = self._at_points(cell, runs.mean, self.box.population & ~runs.survives)
         known = sets.linear & self._blocks_hold(cell, sets.absent) & ~np.isnan(runs.invasion_rate)
+        if self.engine.model.pulses:  # `linear` speaks only for the flow.
+            for pair in structure_of(self.engine.model).entangled:
+                known[:, pair] &= ~sets.absent[:, pair].all(axis=1, keepdims=True)
         error = np.where(runs.dynamics <= Dynamics.CYCLE, ERROR_ON_CYCLE, ERROR_APERIODIC)
         return sets._replace(
             low=np.where(moving[:, None], np.where(known, runs.invasion_rate, -np.inf), sets.low),
@@ -148,13 +165,21 @@ class Boundary:
         """
         size = absent.shape[1]
         pooled = _pooled_by_engine(self.engine.model)
-        bits, masks = 1 << np.arange(size), as_bits(self.faces.present)
         holds = np.ones_like(absent)
         for donor in range(size):
-            seeded = as_bits(~absent) | bits[donor]
-            fed = smallest_face(masks, self.faces.invariant[:, cell], seeded)[:, None] & bits > 0
+            fed = self._fed_by(cell, ~absent | (np.arange(size) == donor))
             holds &= ~absent[:, donor, None] | (fed == pooled[donor])
         return holds
+
+    def _fed_by(self, cell: np.ndarray, present: np.ndarray) -> Bool[np.ndarray, "set state"]:
+        """Those present, and all that they replenish by flows and pulses in turn."""
+        bits, masks = 1 << np.arange(present.shape[1]), as_bits(self.faces.present)
+        while True:
+            face = smallest_face(masks, self.faces.invariant[:, cell], as_bits(present))
+            present = face[:, None] & bits > 0
+            if not (added := self.jumps.pulsed_into(cell, present)).any():
+                return present
+            present |= added
 
 
 def _pooled_by_engine(model: Model) -> Bool[np.ndarray, "state state"]:

@@ -1,7 +1,7 @@
 """Whether a boundary on which every set is invadable repels as a whole."""
 
 import numpy as np
-from jaxtyping import Int
+from jaxtyping import Bool, Int
 
 from sweep.analysis.equilibria.faces import Faces
 from sweep.analysis.persistence.boundary import Sets
@@ -11,14 +11,18 @@ from sweep.engine.rows import kinds_of
 
 
 def cells_with_unproven_cycles(
-    faces: Faces, face: Int[np.ndarray, " set"], sets: Sets
+    faces: Faces,
+    face: Int[np.ndarray, " set"],
+    sets: Sets,
+    refillable: Bool[np.ndarray, "cell state"],
 ) -> Int[np.ndarray, " found"]:
     """The cells whose invasion graph has a cycle that no weights show to repel."""
     cells, cell = np.unique(sets.cell, return_inverse=True)
     pattern = np.zeros((len(cells), 5, len(faces.present)), np.int32)
     invariant, occupied, may_grow, may_fall, sure = pattern.swapaxes(0, 1)
     invariant[:], occupied[cell, face], sure[:] = faces.invariant[:, cells].T, 1, -1
-    np.bitwise_or.at(may_grow, (cell, face), as_bits(sets.absent & (sets.high >= 0)))
+    arriving = (sets.high >= 0) | refillable[sets.cell]
+    np.bitwise_or.at(may_grow, (cell, face), as_bits(sets.absent & arriving))
     np.bitwise_or.at(may_fall, (cell, face), as_bits(sets.absent & (sets.low <= 0)))
     np.bitwise_and.at(sure, (cell, face), as_bits(sets.absent & (sets.low > 0)))
 

@@ -1,7 +1,8 @@
 """How absent populations grow when they are rare, read from the equations at given points.
 
 Rates are read at several mixtures of rare densities. With a square root or a ratio in the
-equations they depend on the mixture, and are then only bounded.
+equations they depend on the mixture, and are then only bounded. A map's rate is the log of its
+growth in one generation.
 """
 
 from typing import NamedTuple
@@ -12,6 +13,7 @@ from jaxtyping import Bool, Float
 from sweep.analysis.equilibria.faces import TRACE, flows_at_zero
 from sweep.analysis.equilibria.rates import rates_at, rates_near_zero
 from sweep.models import Model
+from sweep.models.jumps import gauges, jumps_of, probe
 from sweep.models.structure import populations_of, scales_of
 
 SCARCE, RARE = 1e-12, 1e-80  # of the scale: both too low to matter in smooth equations
@@ -20,6 +22,10 @@ NO_FLOW = 1e-20  # of the receiver's own rate: a flow that comes from UNSEEN
 LINEAR = 1e-5  # relative misfit allowed; the square root of SCARCE passes
 EIGENVALUE_ERROR = 1e-14  # of the largest entry of the matrix
 DIVERGING = 10.0  # growth of a per-capita loss from TRACE to its square: powers up to 0.98
+GRAZING = 1e-7  # relative distance from a pulse's condition within which a point may be on it
+LEAST_GROWTH = (
+    1e-13  # in a generation; a smaller factor is the rounding of f(x) - x, and counts as 0
+)
 PHASE = 0.37  # of a forcing period; any that is not special
 
 
@@ -61,10 +67,38 @@ def invasion_at(
         )
         linear = (np.abs(found - expected) <= LINEAR * size).all(axis=2)
         linear &= ((matrix >= 0) | one).all(axis=2) & np.isfinite(matrix).all(axis=2)
+        if model.discrete:  # A negative value is cut off at zero.
+            linear &= own > -1 - LEAST_GROWTH
         per_capita = np.dstack([found / mixtures.T, own])
     low = np.where(linear, own, np.nan_to_num(per_capita.min(axis=2), nan=-np.inf))
     high = np.where(linear, own, np.nan_to_num(per_capita.max(axis=2), nan=np.inf))
-    return _share_within_blocks(matrix, flows, Invasion(low, high, linear))
+    low, high, linear = _share_within_blocks(matrix, flows, Invasion(low, high, linear))
+    if model.discrete:
+        low, high = (_logarithm(change) for change in (low, high))
+    unsure = _beside_a_trigger(model, parameters, x, absent, mixtures)[:, None]
+    return Invasion(
+        np.where(unsure, -np.inf, low), np.where(unsure, np.inf, high), linear & ~unsure
+    )
+
+
+def _logarithm(change: np.ndarray) -> np.ndarray:
+    with np.errstate(all="ignore"):
+        return np.where(change > LEAST_GROWTH - 1, np.log1p(change), -np.inf)
+
+
+def _beside_a_trigger(
+    model: Model, parameters: np.ndarray, x: np.ndarray, absent: np.ndarray, mixtures: np.ndarray
+) -> Bool[np.ndarray, " point"]:
+    """Whether a run close to the point can set off a pulse, which the rates know nothing of."""
+    conditions = [g for g, j in zip(gauges(model), jumps_of(model), strict=False) if j.triggered]
+    if not conditions:
+        return np.zeros(len(x), bool)
+    scale, one = scales_of(model), np.eye(x.shape[1])
+    size = np.where(populations_of(model), x, np.maximum(np.abs(x), scale))
+    near = [np.where(absent, level * scale, x) for level in mixtures]
+    near += [near[-1] + GRAZING * size * side for side in (*one, *-one)]
+    holds = probe(conditions, 0, np.transpose(near, (2, 0, 1)), parameters) >= 0
+    return (holds != holds[:, :1]).any(axis=(0, 1))
 
 
 def _share_within_blocks(

@@ -12,7 +12,10 @@ from sweep.analysis.persistence.boundary import Boundary, Sets
 from sweep.analysis.persistence.cycles import cells_with_unproven_cycles
 from sweep.analysis.persistence.graph import as_bits
 from sweep.analysis.persistence.invasion import lost_in_finite_time
+from sweep.analysis.persistence.jumps import Jumps
+from sweep.engine.conservation import find_laws
 from sweep.engine.engine import Engine
+from sweep.engine.prelude import after_prelude
 from sweep.engine.rows import join, pick
 from sweep.experiment import Experiment
 from sweep.labels import Dynamics, Persistence, Regime
@@ -23,6 +26,7 @@ ENTRIES_AT_ONCE = 2**19  # of the matrices of all faces of a batch; bounds the m
 CELLS_AT_ONCE = 2**13
 CHECKING_STARTS = 2  # interior runs where the theory says yes: it assumes that runs are bounded
 SEARCHING_STARTS = 16  # and where it says nothing: one loss settles the question
+EMPTYING_STARTS = 4  # from states at which a jump would empty a population
 
 _PROOFS = (Why.UNINVADABLE_STATE, Why.FINITE_TIME_LOSS, Why.LOST_FROM_A_START, Why.HETEROCLINIC)
 
@@ -58,11 +62,15 @@ def judge_persistence(
     experiment: Experiment, engine: Engine, cells: Cells
 ) -> dict[str, np.ndarray]:
     model, settings = experiment.model, experiment.settings
-    if settings.extinction_threshold is not None:  # With one, no model would be persistent.
-        engine = Engine(
-            model, settings.model_copy(update={"extinction_threshold": None}), engine.device
-        )
-        cells = cells._replace(outcomes=engine.run(cells.parameters, cells.initial))
+    if settings.extinction_threshold is not None or model.prelude:
+        # With a threshold, no model would be persistent.
+        settings = settings.model_copy(update={"extinction_threshold": None})
+        engine, parameters, start = Engine(model, settings, engine.device), *cells[:2]
+        if model.prelude:  # What the forcing did is over, and only sets the start.
+            reached = after_prelude(model.prelude, settings, parameters, start).states
+            start = np.where(np.isnan(reached), start, reached)
+        outcomes = engine.run_settled(parameters, start)
+        cells = Cells(parameters, start, outcomes, find_laws(model, parameters, start))
     findings = _Findings.none(cells)
     most_faces = ENTRIES_AT_ONCE // len(model.states) ** 2
     for rows, faces in batches(model, cells, CELLS_AT_ONCE, most_faces):
@@ -82,13 +90,23 @@ def _judge(engine: Engine, cells: Cells, faces: Faces | None, rtol: float) -> _F
     proper = faces and pick(faces, ~faces.present.all(axis=1))
     roots = reachable_roots(engine.model, cells, proper)
     box = Box.around(engine.model, cells, roots)
-    lost = lost_in_finite_time(engine.model, cells.parameters)
+    jumps, lost = (
+        Jumps(engine.model, cells, box),
+        lost_in_finite_time(engine.model, cells.parameters),
+    )
+    for state in np.flatnonzero(lost.any(axis=0)):
+        others = np.tile(np.arange(lost.shape[1]) != state, (cells.size, 1))
+        refilled = lost[:, state] & jumps.pulsed_into(each, others)[:, state]
+        findings.doubt(Why.MAY_BE_EMPTIED, refilled)
+        lost[refilled, state] = False
     rates = np.where(lost, -np.inf, np.nan)[doomed := each[lost.any(axis=1)]]
     findings.refute(Why.FINITE_TIME_LOSS, doomed, np.full_like(rates, np.nan), rates)
     if faces is None:
         findings.doubt(Why.TOO_MANY_FACES, each)
     else:
         _judge_boundary(findings, Boundary(engine, cells, faces, roots, box, rtol))
+    if engine.model.discrete or engine.model.pulses:
+        _judge_emptying(findings, engine, jumps)
 
     inside = ((cells.initial.T > 0) | ~box.population).all(axis=1)
     _judge_runs(findings, each[inside], pick(cells.outcomes, inside), box)
@@ -97,7 +115,7 @@ def _judge(engine: Engine, cells: Cells, faces: Faces | None, rtol: float) -> _F
     def run_inside(wanted: Bool[np.ndarray, " cell"], points: np.ndarray) -> None:
         if len(cell := each[wanted].repeat(len(points))):
             starts = cells.on_totals(cell, box.spread(each[wanted], points))
-            runs = engine.run(cells.parameters[:, cell], starts.T)
+            runs = engine.run_settled(cells.parameters[:, cell], starts.T)
             _judge_runs(findings, cell, runs, box)
 
     run_inside(findings.open, points[:CHECKING_STARTS])
@@ -124,11 +142,27 @@ def _judge_boundary(findings: _Findings, boundary: Boundary) -> None:
     face = order[np.searchsorted(masks, as_bits(~sets.absent), sorter=order)]
     astray = (masks[face] != as_bits(~sets.absent)) | ~boundary.faces.invariant[face, sets.cell]
     findings.doubt(Why.UNSEEN_SETS, sets.cell[astray])
+    findings.doubt(Why.UNSEEN_SETS, boundary.jumps.with_hidden_sets(boundary.faces))
 
     clear = findings.persistence_reason[sets.cell] == Why.NONE
     if clear.any():
-        cyclic = cells_with_unproven_cycles(boundary.faces, face[clear], pick(sets, clear))
+        faces, refillable = boundary.faces, boundary.jumps.refillable(boundary.faces)
+        cyclic = cells_with_unproven_cycles(faces, face[clear], pick(sets, clear), refillable)
         findings.doubt(Why.CYCLIC_INVASIONS, cyclic)
+
+
+def _judge_emptying(findings: _Findings, engine: Engine, jumps: Jumps) -> None:
+    """A run must show the loss: the state may be out of reach, or the population refilled."""
+    cell, starts, emptied = jumps.emptying()
+    findings.doubt(Why.MAY_BE_EMPTIED, cell)
+    order = np.argsort(cell, kind="stable")
+    rank = np.arange(len(cell)) - np.searchsorted(cell[order], cell[order])
+    if len(tried := order[(rank < EMPTYING_STARTS) & findings.open[cell[order]]]):
+        cell, starts = cell[tried], starts[tried]
+        runs = engine.run_settled(jumps.cells.parameters[:, cell], starts.T)
+        lost = emptied[tried] & ~runs.survives & (runs.dynamics < Dynamics.UNBOUNDED)[:, None]
+        shown, rates = lost.any(axis=1), np.where(lost, -np.inf, np.nan)
+        findings.refute(Why.FINITE_TIME_LOSS, cell[shown], starts[shown], rates[shown])
 
 
 def _find_uninvadable(findings: _Findings, sets: Sets) -> None:
