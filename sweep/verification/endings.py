@@ -38,7 +38,7 @@ def ending_of(run: Run) -> Ending | None:
     nobody, unknown = np.zeros_like(run.signed), np.full((3, len(run.y)), np.nan)
     if run.unbounded:
         return Ending(Dynamics.UNBOUNDED, nobody, unknown)
-    if (whole := run.path()) is None:
+    if run.time <= run.problem.begins or (whole := run.path()) is None:
         return None
     # The many short steps before the implicit solver's would keep the transient in view.
     recent = whole[int(np.searchsorted(whole.times[:-1], run.stiff_since)) :]
@@ -61,7 +61,8 @@ class _Reading:
         self.lost = self.falling | (~run.logged & ~run.signed & (path.high < self.zero))
         self.present = ~self.lost
         self.alive = self.present & ~run.signed
-        self.returns = Returns(path, self.present, run.problem)
+        self.drift = (path.nodes[-1, -1] - path.nodes[0, 0]) / (path.times[-1] - path.start)
+        self.returns = Returns(path, self.present, run)
 
     def regular(self) -> Ending | None:
         run, path = self.run, self.path
@@ -69,11 +70,10 @@ class _Reading:
         if not driven and (root := self._stable_root()) is not None:
             return self._equilibrium(*root)
         if driven and ((path.high - path.low)[self.present] < STILL).all():
-            lasted = path.times[-1] - path.start
-            if lasted < 2 * (run.problem.period or 0):
+            if path.times[-1] - path.start < 2 * (run.problem.period or 0):
                 return None
-            fall = (path.nodes[-1, -1] - path.nodes[0, 0]) / lasted
-            return self._ending(Dynamics.EQUILIBRIUM, np.tile(path.densities(run.y), (3, 1)), fall)
+            at_rest = np.tile(path.densities(run.y), (3, 1))
+            return self._ending(Dynamics.EQUILIBRIUM, at_rest, self.drift)
         if loop := self.returns.closed_loop():
             period = loop[1] - loop[0]
             fall = np.diff(path.at(np.array(loop)), axis=0)[0] / period
@@ -98,8 +98,7 @@ class _Reading:
         doubt = np.outer([1, 1, 0.1], UNSEEN_RANGE[dynamics] * (high - low))
         doubt[2] += STANDARD_ERRORS * means.std(axis=0, ddof=1) / np.sqrt(BLOCKS)
         measures = np.array([low, high, np.average(means, axis=0, weights=np.diff(edges))])
-        fall = (path.nodes[-1, -1] - path.nodes[0, 0]) / (path.times[-1] - path.start)
-        return self._ending(dynamics, measures, fall, doubt=doubt)
+        return self._ending(dynamics, measures, self.drift, doubt=doubt)
 
     def _stable_root(self) -> tuple[np.ndarray, np.ndarray, bool] | None:
         """A stable root close to the run, the slopes there, and whether it is one of a line."""
@@ -112,8 +111,10 @@ class _Reading:
             jacobian = jacobian[np.ix_(free, free)]
             if not np.isfinite([*slope, *jacobian.ravel()]).all():
                 return None
-            rates = np.linalg.eigvals(jacobian)
+            rates, slope_there = np.linalg.eigvals(jacobian), slope
             noise = NEUTRAL * np.abs([*rates, *slope[self.falling], 1 / run.time]).max()
+            if run.solver.model.discrete:  # Stages that feed each other need not fall every time.
+                rates, noise, slope_there = np.log(rates + 1 + 0j), NEUTRAL, self.drift
             # The shift leaves a conserved total where it is.
             step = np.linalg.lstsq(jacobian - noise * np.eye(len(rates)), slope[free], rcond=0)[0]
             y[free] -= step
@@ -123,15 +124,15 @@ class _Reading:
         centre = ((rates.real > -noise) & (rates.imag > noise)).any()
         if (np.abs(y - run.y) > (ARRIVED if centre else NEARBY)).any():
             return None
-        return y, slope, bool((np.abs(rates) < noise).any())
+        return y, slope_there, bool((np.abs(rates) < noise).any())
 
     def _equilibrium(self, root: np.ndarray, slope: np.ndarray, in_line: bool) -> Ending | None:
         before, now = (
             np.abs([part.low - root, part.high - root])[:, self.present].max(initial=0)
             for part in (self.early, self.late)
         )
-        # Newton's method cannot say which point of a line the run will reach.
-        if now > ARRIVED and (in_line or now > SHRINKING * before):
+        # Newton's method cannot say which point of a line the run will reach, nor see a pulse.
+        if now > ARRIVED and (in_line or self.run.solver.model.pulses or now > SHRINKING * before):
             return None
         return self._ending(Dynamics.EQUILIBRIUM, np.tile(self.path.densities(root), (3, 1)), slope)
 

@@ -11,6 +11,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from sweep.models import Model
+from sweep.models.jumps import gauges, jumps_of
 
 RARE = -20.0  # Log density, relative to the peak, below which a population shapes no attractor.
 TRUE_DEPTH = 55.0  # Down to this log density, the equations are shown the true one.
@@ -32,27 +33,48 @@ class Frame(NamedTuple):
     signed: Any
     phase: Any  # The model's time when the solver's is 0.
     period: Any  # Of the forcing, if there is any.
+    begins: Any  # The time from which that repeats.
     moment: Any  # The shortest time scale at the start.
 
 
 def slope(model: Model, t: Any, y: Vector, frame: Frame, thinning: float = 0.0) -> Vector:
     """dy/dt. With `thinning`, as it would be if the rare populations were rarer still."""
-    logs = _raised(jnp.where(frame.logged, y, 0))
+    logs = raised(jnp.where(frame.logged, y, 0))
     if thinning:
         logs += jnp.where(logs < RARE, thinning, 0)
     empty = ~frame.logged & ~frame.signed & (y <= 0)
     x = jnp.where(frame.logged, jnp.exp(logs), jnp.where(empty, TRACE, y))
-    time = jnp.mod(frame.phase + t, frame.period) if model.forced else t
-    rate = rates(model, time, x * frame.scale, frame.parameters) / frame.scale
+    rate = (
+        rates(model, model_time(model, t, frame), x * frame.scale, frame.parameters) / frame.scale
+    )
     resting = empty & (rate * frame.moment < INFLOW)
     return jnp.where(resting, 0, rate / jnp.where(frame.logged, x, 1))
 
 
 def rates(model: Model, t: Any, x: Array, parameters: Array) -> Array:
-    return jnp.stack(model.rates(t, tuple(x), tuple(parameters)))
+    """`t` counts from the start of the run, even if the forcing ends."""
+    return jnp.stack((model.prelude or model).rates(t, tuple(x), tuple(parameters)))
 
 
-def _raised(logs: Vector) -> Vector:
+def has_seasons(model: Model) -> bool:
+    """Whether there are times that no step may pass over."""
+    return not model.discrete and (model.uses_time or model.forcing_period is not None)
+
+
+def conditions_of(model: Model) -> list[Any]:
+    """For each triggered pulse, a term that is zero or more where its condition holds."""
+    pulses = zip(gauges(model.prelude or model), jumps_of(model), strict=False)
+    return [gauge for gauge, jump in pulses if jump.triggered]
+
+
+def model_time(model: Model, t: Any, frame: Frame) -> Any:
+    time = frame.phase + t
+    if not model.forced:
+        return time
+    return jnp.minimum(time, frame.begins + jnp.mod(time - frame.begins, frame.period))
+
+
+def raised(logs: Any) -> Vector:
     """Log densities that floating point can hold, in the same order and with close ratios kept."""
     depth, index = jnp.maximum(-logs - TRUE_DEPTH, 0), jnp.arange(len(logs))
     above = (depth < depth[:, None]) | ((depth == depth[:, None]) & (index < index[:, None]))

@@ -92,6 +92,8 @@ def _verdict(solver: Solver, trial: _Trial, rtol: float, max_steps: int) -> Verd
     if contradiction := claim.contradiction():
         return Verdict(DISAGREES, "; ".join(differences) or contradiction)
     if found is None:
+        if run.underflowed:
+            return Verdict(UNSETTLED, f"a density underflows in one jump at t = {run.time:.4g}")
         if run.broken:
             return Verdict(UNSETTLED, f"the solver could not go on at t = {run.time:.4g}")
         return Verdict(
@@ -103,6 +105,10 @@ def _verdict(solver: Solver, trial: _Trial, rtol: float, max_steps: int) -> Verd
     if stored in _LOOKALIKES.get(found.dynamics, ()):
         kind = found.dynamics.name.lower()
         return Verdict(UNSETTLED, f"looks {kind} up to t = {run.time:.4g}, which is not proof")
+    if (run.refilled & claim.ending.survives & ~found.survives).any():
+        return Verdict(
+            UNSETTLED, f"{differences[0]}, but a refilled population grew too rare to see"
+        )
     problems = _twins(claim.problem, NUDGE * rtol, TWINS_AFTER_CHAOS if sensitive else TWINS)
     twins = [_Trial(claim, Run(solver, twin, run.marks)) for twin in problems]
     _finish(solver, twins, max_steps, twins=True)

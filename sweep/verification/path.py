@@ -1,6 +1,6 @@
 """A stretch of a run, as a polynomial on each of the solver's steps."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,6 +8,7 @@ from jaxtyping import Bool, Float
 
 NODES = np.linspace(0, 1, 6)  # Shares of a step. They fix a quintic, as good as the solver's own.
 HALVINGS = 45  # Of a step, to find a crossing to within rounding.
+LEAST_JUMP = 1e-10  # Between two steps: more than the rounding of a change of scale.
 
 _TO_POWERS = np.linalg.inv(np.vander(NODES, increasing=True))
 
@@ -49,6 +50,20 @@ class Path:
     def parts(self, count: int) -> list["Path"]:
         return [self[len(self) * k // count : len(self) * (k + 1) // count] for k in range(count)]
 
+    def until(self, time: float) -> "Path":
+        """With the last step cut short."""
+        head = self[: max(int(np.searchsorted(self.times, time)), 1)]
+        last, length = len(head) - 1, time - head.times[-2]
+        nodes = self._within(np.full(len(NODES), last), NODES * length / self.lengths[last])
+        lengths = np.append(head.lengths[:-1], length)
+        return replace(head, lengths=lengths, nodes=np.concatenate([head.nodes[:-1], [nodes]]))
+
+    def jumps(self, states: Bool[np.ndarray, " state"]) -> tuple[np.ndarray, Values]:
+        """When and from where a pulse moves one of these states."""
+        gaps = np.abs(self.nodes[1:, 0] - self.nodes[:-1, -1])[:, states]
+        (steps,) = np.nonzero((gaps > LEAST_JUMP).any(axis=1))
+        return self.times[steps + 1], self.nodes[steps, -1]
+
     def densities(self, y: np.ndarray) -> np.ndarray:
         return self.scale * np.where(self.logged, np.exp(y), y)
 
@@ -74,6 +89,8 @@ class Path:
         half = np.diff(edges)[:, None] / 2
         x = self.densities(self.at(np.append(edges[:-1, None] + half * (1 + places), edges)))
         mean = (half * weights).ravel() @ x[: -len(edges)] / (end - start)
+        after_jumps = self.nodes[(self.times[:-1] >= start) & (self.times[:-1] < end), 0]
+        x = np.concatenate([x, self.densities(after_jumps)])
         return np.array([x.min(axis=0), x.max(axis=0), mean])
 
     def _within(self, steps: np.ndarray, shares: np.ndarray) -> Values:

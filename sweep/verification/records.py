@@ -1,6 +1,7 @@
 """What is compared: a cell's inputs, and an account of where its run ends."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 from jaxtyping import Bool, Float
@@ -21,6 +22,10 @@ class Problem:
     threshold: float | None
     period: float | None
     """That of the forcing."""
+    begins: float = 0.0
+    """The time from which the run is judged: after any forcing that ends."""
+    timetable: Mapping[int, tuple[float, float]] = field(default_factory=dict)
+    """The first time and the interval of each timed pulse."""
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import numpy as np
 from jaxtyping import Bool
 
 from sweep.verification.path import Path
-from sweep.verification.records import Problem
+from sweep.verification.run import Run
 
 MAX_LOOPS = 256  # In a cycle's full period.
 REPEATS = 6  # Of the full period, to see that it has closed.
@@ -16,27 +16,32 @@ CLOSING = 1e-4  # Of the range: close enough, if what is left shrinks geometrica
 CONTRACTION = 1 / 3  # Of the distance to the last return. Then less is left than was last covered.
 DISTINCT = 100.0  # Times what is left: loops this far apart will not merge into a shorter cycle.
 STEADY = 0.02  # Of the extent of a torus's returns: how far their bounds may move.
-LEVEL = 0.618  # Of the range. Unlike a half, it is unlikely to be where a symmetric orbit turns.
+# Of the range, or the period. It is unlikely to be where a symmetric orbit turns, or a pulse comes.
+LEVEL = 0.618
 
 
 class Returns:
-    """Once a forcing period; or else as the state with the widest range rises through a level."""
+    """Once a forcing period or a generation; or else at each pulse, or as a state rises."""
 
-    def __init__(self, path: Path, present: Bool[np.ndarray, " state"], problem: Problem) -> None:
+    def __init__(self, path: Path, present: Bool[np.ndarray, " state"], run: Run) -> None:
+        model, tolerance = run.solver.model, run.problem.tolerance
+        period, pulsed = run.problem.period or float(model.discrete), bool(model.pulses)
         late = path.parts(2)[1]
         ranges = np.where(present, late.high - late.low, 0)
         size = min(ranges.max(), 1.0)
         self.times, points = np.zeros(0), np.zeros((0, len(ranges)))
-        if size > SMALLEST_CYCLE and problem.period:
-            first, last = path.times[[0, -1]] / problem.period
-            self.times = np.arange(np.ceil(first), last) * problem.period
+        if size > SMALLEST_CYCLE and period:
+            first, last = path.times[[0, -1]] / period
+            self.times = np.arange(np.ceil(first) + LEVEL, last) * period
             points = path.at(self.times)
+        elif size > SMALLEST_CYCLE and pulsed and len(late.jumps(present)[0]):
+            self.times, points = path.jumps(present)
         elif size > SMALLEST_CYCLE:
             state = int(ranges.argmax())
             self.times, points = path.crossings(state, late.low[state] + LEVEL * ranges[state])
         depth = np.maximum(np.abs(points).max(axis=0, initial=0) / DEEP, 1)
         self._points = (points / depth / size)[:, present]
-        self._noise = CLOSED + NOISE * problem.tolerance / size
+        self._noise = CLOSED + NOISE * tolerance / size
         self._end = path.times[-1]
 
     def closed_loop(self) -> tuple[float, float] | None:

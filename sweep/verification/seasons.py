@@ -1,9 +1,13 @@
 """The moments in a forcing period that no step may pass over."""
 
+from typing import NamedTuple
+
 import numpy as np
 from jaxtyping import Float
 from scipy.signal import find_peaks
 
+from sweep.verification.field import Frame, has_seasons
+from sweep.verification.records import Problem
 from sweep.verification.solver import Solver
 
 PHASES = 2**20  # At which the rates are read. A season of a minute in a year spans two.
@@ -13,11 +17,40 @@ BEYOND_ROUNDING = 1e-11  # Of a rate's size: the least bend in it that counts.
 GROUP = 128  # Phases of which only the steepest is kept, since sifting them all is slow.
 
 
-def season_marks(
-    solver: Solver, parameters: np.ndarray, scale: np.ndarray, period: float
+class Marks(NamedTuple):
+    once: Float[np.ndarray, " mark"]  # Up to the time from which the run is judged.
+    seasonal: Float[np.ndarray, " mark"]  # Within each period from then on.
+
+    @staticmethod
+    def of(solver: Solver, problem: Problem) -> "Marks":
+        if not has_seasons(solver.model):
+            return Marks(np.zeros(0), np.zeros(0))
+        start = problem.start
+        scale = np.where(start != 0, start, np.abs(start).max() or 1.0)
+        spans = (0.0, problem.begins), (problem.begins, problem.period)
+        return Marks(
+            *(
+                _steepest(solver, problem.parameters, scale, origin, span) if span else np.zeros(0)
+                for origin, span in spans
+            )
+        )
+
+    def ahead(self, frame: Frame, count: int) -> Float[np.ndarray, " mark"]:
+        """The time to each of the next, with infinity where there are no more."""
+        if frame.phase < frame.begins or not len(self.seasonal):
+            left = self.once[self.once > frame.phase][:count] - frame.phase
+            return np.pad(left, (0, count - len(left)), constant_values=np.inf)
+        phase = frame.phase - frame.begins
+        following = np.searchsorted(self.seasonal, phase, "right") + np.arange(count)
+        turns, which = np.divmod(following, len(self.seasonal))
+        return turns * frame.period + self.seasonal[which] - phase
+
+
+def _steepest(
+    solver: Solver, parameters: np.ndarray, scale: np.ndarray, origin: float, period: float
 ) -> Float[np.ndarray, " mark"]:
-    """Times within one period: wherever a rate changes fastest, as at the edge of a pulse."""
-    times = np.arange(PHASES + 1) % PHASES * (period / PHASES)
+    """Times within one period: wherever a rate changes fastest, as at the edge of a season."""
+    times = origin + np.arange(PHASES + 1) % PHASES * (period / PHASES)
     unequal = np.random.default_rng(0).uniform(0.8, 1.25, len(scale))  # So that no terms cancel.
     marks = [np.arange(0, PHASES, PHASES // EVEN_MARKS)]
     for factor in FACTORS:

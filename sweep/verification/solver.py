@@ -1,4 +1,4 @@
-"""Everything that is compiled: a leg of stock `diffeqsolve` under `vmap`, and the model's rates."""
+"""Everything that is compiled: a leg of stock `diffeqsolve` or of a map, a jump, and the rates."""
 
 import contextlib
 from collections.abc import Iterator, Sequence
@@ -12,12 +12,25 @@ import jax.numpy as jnp
 import numpy as np
 
 from sweep.models import Model
+from sweep.models.jumps import jumps_of, next_values
+from sweep.models.operations import compute
 from sweep.models.structure import MODELS_KEPT, Formulas
-from sweep.verification.field import THINNING, Frame, rates, slope
+from sweep.verification.field import (
+    RARE,
+    THINNING,
+    Frame,
+    conditions_of,
+    has_seasons,
+    model_time,
+    rates,
+    slope,
+)
+from sweep.verification.jumps import jumped, next_generation
 from sweep.verification.path import NODES
 
 LANES = 8  # Runs in one call. More would slow the few that need a long time.
 LEG_STEPS = 512  # Tried in one call. A shadow stays close for this long, even in chaos.
+PULSED_LEG_STEPS = 32  # The same, where a pulse soon ends the leg.
 DEEP_SLACK = 1e-2  # Of the tolerance, for each unit of log density: rounding grows with depth.
 NEAR_ZERO = 1e-3  # Of the scale. Below it, a plain coordinate's error counts as absolute.
 SHORTEST_STEP = 1e-12  # Of the forcing period: enough to cross a jump in a season's rates.
@@ -37,13 +50,12 @@ class Order(NamedTuple):
 
 class Leg(NamedTuple):
     times: Any  # The ends of the steps, padded with infinity.
-    nodes: Any  # The run at the NODES of each step.
-    shadow: Any  # At the end of each step.
+    nodes: Any  # The run and its shadow at the NODES of each step.
     tried: Any
 
 
 class Local(NamedTuple):
-    """The flow at one point."""
+    """The flow at one point, or a map's change in one generation."""
 
     slope: Any
     jacobian: Any
@@ -69,9 +81,15 @@ class Solver:
     """Each function is compiled when it is first needed."""
 
     def __init__(self, model: Model) -> None:
+        self.model, leg = model, _generations if model.discrete else _leg
         self._legs = {
-            stiff: jax.jit(jax.vmap(partial(_leg, model, stiff))) for stiff in (False, True)
+            stiff: jax.jit(jax.vmap(partial(leg, model, stiff))) for stiff in (False, True)
         }
+        self._jumps = [
+            jax.jit(jax.vmap(partial(jumped, model, index, 0.0), (0, None)))
+            for index in range(len(jumps_of(model)))
+        ]
+        self._inflow = jax.jit(partial(_inflow, model))
         self._local = jax.jit(partial(_local, model))
         self._rates = jax.jit(partial(rates, model))
 
@@ -85,6 +103,14 @@ class Solver:
 
     def local(self, y: np.ndarray, frame: Frame) -> Local:
         return Local(*map(np.asarray, self._local(y, frame)))
+
+    def jump(self, index: int, pair: np.ndarray, frame: Frame) -> np.ndarray:
+        """A run and its shadow, as `jumped` gives them."""
+        return np.asarray(self._jumps[index](pair, frame))
+
+    def inflow(self, t: np.ndarray, x: np.ndarray, parameters: np.ndarray) -> np.ndarray:
+        """Positive for an absent population that the rates or some pulse would fill."""
+        return np.asarray(self._inflow(t, x, parameters))
 
     def rates(self, t: np.ndarray, x: np.ndarray, parameters: np.ndarray) -> np.ndarray:
         return np.asarray(self._rates(t, x, parameters))
@@ -111,9 +137,9 @@ def _leg(model: Model, stiff: bool, order: Order) -> Leg:
     logged, tolerance = order.frame.logged, order.tolerance
     rtol = tolerance * jnp.where(logged, DEEP_SLACK, 1)
     atol = tolerance * jnp.where(logged, 1, NEAR_ZERO)
-    shortest = SHORTEST_STEP * order.frame.period if model.forced else None
+    shortest = SHORTEST_STEP * order.frame.period if has_seasons(model) else None
     controller: Any = diffrax.PIDController(rtol, atol, dtmin=shortest, norm=_largest)
-    if model.forced:
+    if has_seasons(model):
         controller = diffrax.ClipStepSizeController(controller, step_ts=order.marks)
     method: Any = diffrax.Dopri8()
     if stiff:
@@ -131,23 +157,60 @@ def _leg(model: Model, stiff: bool, order: Order) -> Leg:
         saveat=diffrax.SaveAt(dense=True),
         stepsize_controller=controller,
         adjoint=diffrax.ForwardMode(),
-        max_steps=LEG_STEPS,
+        event=_turning(model, order),
+        max_steps=PULSED_LEG_STEPS if model.pulses else LEG_STEPS,
         throw=False,
     )
 
     def within(step: dict[str, Any]) -> Any:
-        curve = method.interpolation_cls(t0=0.0, t1=1.0, **jax.tree.map(_of_the_run, step))
-        return jnp.stack([step["y0"][0], *map(curve.evaluate, NODES[1:-1]), step["y1"][0]])
+        curve = method.interpolation_cls(t0=0.0, t1=1.0, **step)
+        return jnp.stack([step["y0"], *map(curve.evaluate, NODES[1:-1]), step["y1"]])
 
     dense: Any = solution.interpolation
-    nodes = jax.vmap(within)(dense.infos)
-    return Leg(dense.ts, nodes, dense.infos["y1"][:, 1], solution.stats["num_steps"])
+    return Leg(dense.ts, jax.vmap(within)(dense.infos), solution.stats["num_steps"])
 
 
-def _of_the_run(rows: Any) -> Any:
-    return rows[..., 0, :]
+def _turning(model: Model, order: Order) -> diffrax.Event | None:
+    """Ends a leg with the step in which a pulse's condition has changed."""
+    if not (conditions := conditions_of(model)):
+        return None
+
+    def holds(t: Any, y: Any, frame: Frame) -> Any:
+        x = frame.scale * jnp.where(frame.logged, jnp.exp(y[0]), y[0])
+        time = model_time(model, t, frame)
+        return jnp.array(compute(conditions, time, [*x], [*frame.parameters])) >= 0
+
+    at_first = holds(0.0, order.y, order.frame)
+    return diffrax.Event(lambda t, y, args, **_: (holds(t, y, args) != at_first).any())
+
+
+def _generations(model: Model, _: bool, order: Order) -> Leg:
+    """Each is a step of length 1, throughout which the run has its next value."""
+
+    def onward(pair: Any, t: Any) -> tuple[Any, Any]:
+        pair = jax.vmap(lambda y: next_generation(model, t, y, order.frame))(pair)
+        return pair, jnp.stack([pair] * len(NODES))
+
+    times = jnp.arange(LEG_STEPS + 1.0)
+    nodes = jax.lax.scan(onward, order.y, times[:-1])[1]
+    return Leg(jnp.where(times <= order.span, times, jnp.inf), nodes, order.span)
+
+
+def _inflow(model: Model, t: Any, x: Any, parameters: Any) -> Any:
+    inflow = rates(model, jnp.ceil(t) if model.discrete else t, x, parameters)
+    for index in range(len(model.pulses)):
+        values = compute(next_values(model.prelude or model, index), t, [*x], [*parameters])
+        inflow = jnp.maximum(inflow, jnp.stack(jnp.broadcast_arrays(*values, t)[:-1]))
+    return inflow
 
 
 def _local(model: Model, y: Any, frame: Frame) -> Local:
+    if model.discrete:
+
+        def change(y: Any) -> Any:
+            return next_generation(model, 0.0, y, frame) - y
+
+        thinned = y + jnp.where(frame.logged & (y < RARE), THINNING, 0)
+        return Local(change(y), jax.jacfwd(change)(y), change(thinned))
     at = partial(slope, model, 0.0, frame=frame)
     return Local(at(y), jax.jacfwd(at)(y), at(y, thinning=THINNING))

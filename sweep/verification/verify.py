@@ -24,6 +24,7 @@ from sweep.store.reading import open_result, reporting_damage
 from sweep.store.schema import cell_coordinates
 from sweep.verification.compare import Claim
 from sweep.verification.judge import TIGHTEST, judge
+from sweep.verification.pulses import timetable
 from sweep.verification.records import MEASURES, Ending, Problem
 from sweep.verification.sample import choose_cells
 from sweep.verification.solver import in_double_precision, solver_for
@@ -48,7 +49,7 @@ def verify(
     max_steps: int = MAX_STEPS,
     progress: Callable[[str], None] | None = None,
 ) -> pd.DataFrame:
-    """Run a sample of a dataset's or a store's cells again, with stock Diffrax.
+    """Run a sample of a dataset's or a store's cells again, with stock Diffrax or iteration.
 
     Each row is a cell: its coordinates, its stored `regime`, a `verdict` ("agrees", "disagrees" or
     "unsettled"), the `detail` of why, and the `command` that simulates it. `model` is needed only
@@ -141,6 +142,10 @@ def _claim(cell: xr.Dataset, model: Model, settings: Settings) -> Claim:
         tolerance=float(np.clip(TIGHTER * settings.rtol, TIGHTEST, TOLERANCE)),
         threshold=settings.extinction_threshold,
         period=float(model.period(tuple(parameters))) if model.forced else None,
+        begins=model.prelude.check_period(model.by_name(parameters.tolist()))
+        if model.prelude
+        else 0,
+        timetable=timetable(model, parameters),
     )
     dynamics = Dynamics(int(cell["dynamics"]))
     stored = Ending(dynamics, cell["survives"].values.astype(bool), measures, float(cell["period"]))

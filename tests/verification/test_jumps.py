@@ -1,0 +1,61 @@
+"""Stores of maps, pulses and forcing that ends: as they are, and with cells swapped."""
+
+import numpy as np
+import pytest
+
+import sweep
+from sweep import Dynamics, Regime
+from tests.jumping import CULLED, GENERATIONS, SPRAYED
+
+# Each row is one cell, and ends otherwise than the next.
+MAPS = {
+    "r": [-0.1, 1, 1, 2.3, 2.6, 2.8, 1, 3, 1.5],
+    "c": [0, 0.5, 2, 0, 0, 0, 2.8, 0, 0],
+    "crowding": [0, 0, 0, 0, 0, 0, 0, 0.9, 0],
+    "initial_P": [0.2] * 8 + [0],
+}
+TIMED = {
+    "p": [0.7, 0.5, 0.5, 0.5, 0.5, 1],
+    "release": [0, 0, 0.1, 0.3, 0.1, 0.1],
+    "T": [1, 1, 1.5, 1, 1, 2],
+    "influx": [0, 1, 1, 0, -5, 0],
+    "initial_x": [0.3, 0, 0.3, 0.3, 0.3, 0.3],
+}
+TRIGGERED = {"q": [0.5, 0.1], "level": [0.5, 0.5]}
+
+
+def run(model, table, **options):
+    return sweep.run(model, {"cell": {"table": table}}, **options)
+
+
+@pytest.mark.parametrize(
+    ("model", "table"), [(GENERATIONS, MAPS), (SPRAYED, TIMED), (CULLED, TRIGGERED)]
+)
+def test_true_cells_agree_and_those_of_a_neighbour_do_not(model, table):
+    result = run(model, table)
+    found = sweep.verify(result)
+    assert found["verdict"].tolist() == ["agrees"] * result.sizes["cell"], found["detail"].tolist()
+    for name in result.data_vars:
+        result[name].values = np.roll(result[name].values, 1, axis=0)
+    found = sweep.verify(result, max_steps=8000)
+    assert set(found["verdict"]) == {"disagrees"}, found["detail"].tolist()
+
+
+def test_a_trough_far_below_the_least_double_is_no_extinction():
+    """At r = 9, Ricker's map falls from 300 to 1e-1200 in one generation."""
+    result = run(GENERATIONS, {"r": [-0.1], "initial_H": [0.3]})
+    assert result["regime"] == Regime.EXTINCTION
+    result = result.assign_coords(r=("cell", [9.0]))
+    (row,) = sweep.verify(result, max_steps=8000).itertuples()
+    assert (row.verdict, row.detail[:20]) == ("unsettled", "a density underflows")
+
+
+def test_a_threshold_cuts_a_map_off_but_not_what_is_released():
+    cut = {"settings": {"extinction_threshold": 0.05}}
+    maps, sprayed = (
+        run(GENERATIONS, {"r": [2.3, 3.5]}, **cut),
+        run(SPRAYED, {"release": [0.01]}, **cut),
+    )
+    assert maps["dynamics"].values.tolist() == [Dynamics.CYCLE, Dynamics.EQUILIBRIUM]
+    assert sprayed["survives"].all()
+    assert {*sweep.verify(maps)["verdict"], *sweep.verify(sprayed)["verdict"]} == {"agrees"}
