@@ -55,11 +55,13 @@ def _listed(text: str | None) -> list[str] | None:
 
 def _print_contents(portrait: "Portrait") -> None:
     """The numbers that a caption needs."""
+    import numpy as np
+
     rows = [("", *portrait.model.states, "period")]
     rows += [(kind, *(f"{x:.6g}" for x in state), "") for state, kind in portrait.equilibria]
     for prefix, sets in (("", portrait.attractors), ("unstable ", portrait.unstable_cycles)):
         for each in (each for each in sets if len(each.line)):
-            ends = zip(each.line.min(axis=0), each.line.max(axis=0), strict=True)
+            ends = zip(np.nanmin(each.line, axis=0), np.nanmax(each.line, axis=0), strict=True)
             spans = (f"{low:.3g} to {high:.3g}" for low, high in ends)
             period = f"{each.period:.6g}" if each.period > 0 else ""
             rows.append((prefix + each.dynamics.name.lower(), *spans, period))

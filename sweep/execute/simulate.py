@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import xarray as xr
 from jaxtyping import Float
 
 from sweep.analysis.equilibria.roots import jacobian_at
-from sweep.engine.series import Tracer
+from sweep.engine.series import Tracer, times_to_show
 from sweep.errors import InputError
 from sweep.execute.resources import Resources
 from sweep.execute.run import run_experiment
@@ -32,6 +33,9 @@ LYAPUNOV_TIMES = 25  # Enough for chaos to outline its attractor.
 FASTEST_TIMES = 100  # With no exponent to go by: this many of the start's fastest time scale.
 ARRIVAL_TOLERANCE = 0.01  # Of a state's range in the series: a gap that the eye cannot see.
 MAX_DOUBLINGS = 6  # Past this, the transient would crowd out everything else.
+FEWEST_GENERATIONS = 20  # Even where a map settles at once.
+APERIODIC_GENERATIONS = 400  # Enough points to outline chaos or an invariant circle.
+AFTER_FORCING = 0.5  # Of the time that forcing lasts: the least that is shown of what follows.
 
 
 def simulate(
@@ -50,7 +54,8 @@ def simulate(
     The arguments are those of `run`; an experiment's axes are left at their default values.
     `duration` and `points` shape the time series alone, never the label. By default the series
     lasts until the run is seen to reach its attractor. With `each`, every cell of the experiment's
-    axes is run for the same time, and the result keeps those axes.
+    axes is run for the same time, and the result keeps those axes. A map's times are whole
+    generations, and each pulse adds a time just before it and one just after.
     """
     experiment = build_experiment(
         model, parameters=parameters, initial=initial, predators=predators, settings=settings
@@ -78,14 +83,16 @@ def simulate_experiment(
     result = run_experiment(plain, Resources("cpu"), progress=False)
 
     models, cells = _models_of(plain), runs_of(result)
-    span = max(map(_first_duration, models, cells)) if duration is None else float(duration)
+    lead, span = (0.0, float(duration)) if duration is not None else _default_times(models, cells)
     tracers = [Tracer(model, plain.settings) for model in models]
     for doubling in range(MAX_DOUBLINGS + 1):
-        runs = [tracer.series(span * 2**doubling, points) for tracer in tracers]
-        times, states = runs[0][0], [series for _, series in runs]
-        if duration is not None or all(map(_has_arrived, states, cells)):
+        end = lead + span * 2**doubling
+        tracks = [tracer.own_track(end) for tracer in tracers]
+        times = times_to_show(plain.model, tracks, end, points)
+        states = [track.at(times) for track in tracks]
+        if duration is not None or all(map(partial(_has_arrived, times), states, cells)):
             break
-    trajectory = (*grid.names, "time", "state"), np.reshape(states, (*grid.shape, points, -1))
+    trajectory = (*grid.names, "time", "state"), np.reshape(states, (*grid.shape, len(times), -1))
     return result.assign_coords(time=times).assign(trajectory=trajectory)
 
 
@@ -100,6 +107,19 @@ def _models_of(experiment: Experiment) -> list[Model]:
         )
         for values, start in zip(parameters.T.tolist(), starts.T.tolist(), strict=True)
     ]
+
+
+def _default_times(models: Sequence[Model], cells: Sequence[xr.Dataset]) -> tuple[float, float]:
+    """How long any forcing that ends lasts, and the time to try first after it."""
+    lead = max(model.prelude.check_period({}) if model.prelude else 0.0 for model in models)
+    spans = [AFTER_FORCING * lead, *map(_first_duration, models, cells)]
+    for model, cell in zip(models, cells, strict=True):
+        if model.discrete:
+            aperiodic = cell["dynamics"].item() in (Dynamics.CHAOS, Dynamics.QUASIPERIODIC)
+            spans.append(APERIODIC_GENERATIONS if aperiodic else FEWEST_GENERATIONS)
+        if model.forced and (model.discrete or model.pulses):
+            spans.append(PERIODS_ON_CYCLE * model.check_period({}))
+    return lead, max(spans)
 
 
 def _first_duration(model: Model, cell: xr.Dataset) -> float:
@@ -121,6 +141,8 @@ def _first_duration(model: Model, cell: xr.Dataset) -> float:
 
 def _fastest_time(model: Model) -> float:
     """The shortest time scale of the model at its start, from the Jacobian's eigenvalues."""
+    if model.discrete:
+        return 1.0
     x, parameters = (
         np.array([*v.values()]).reshape(-1, 1) for v in (model.initial, model.parameters)
     )
@@ -129,11 +151,13 @@ def _fastest_time(model: Model) -> float:
     return 1 / float(radius) if radius > 0 else 1.0
 
 
-def _has_arrived(states: Float[np.ndarray, "time state"], cell: xr.Dataset) -> bool:
+def _has_arrived(
+    times: np.ndarray, states: Float[np.ndarray, "time state"], cell: xr.Dataset
+) -> bool:
     """Whether the last quarter of the series lies within the attractor's extremes, if known."""
     if not np.isfinite(states).all():
         return True
-    late = states[3 * len(states) // 4 :]
+    late = states[times >= 0.75 * times[-1]]
     slack = ARRIVAL_TOLERANCE * np.maximum(np.ptp(states, axis=0), np.abs(late).max(axis=0))
     outside = (late < cell["minimum"].values - slack) | (late > cell["maximum"].values + slack)
     return not outside.any()

@@ -11,6 +11,11 @@ from sweep.store.summary import recorded_model
 
 CV = "cv"
 NAMES = {"std": "standard deviation", CV: "coefficient of variation"}
+OF_MAPS = {
+    "period": "period, in generations",
+    "exponent": "exponent, per generation",
+    "invasion_rate": "invasion rate, per generation",
+}
 _OF_SURVIVORS = ("minimum", "maximum", "mean", "std", CV)
 
 # Paul Tol's muted palette. Each step of a cascade, 1, 2, 4, 8, swaps light and dark.

@@ -12,6 +12,7 @@ import xarray as xr
 from sweep.errors import InputError
 from sweep.labels import NO_VERDICT
 from sweep.models.checks import require_known
+from sweep.models.model import DISCRETE
 from sweep.models.names import INITIAL_PREFIX
 from sweep.plot import measures
 from sweep.plot.blocking import code_blockers
@@ -52,6 +53,8 @@ class Selection:
     def quantity(self, variable: str) -> str:
         """What a figure calls a variable."""
         declared = measures.declared_name(self.dataset, variable)
+        if declared in measures.OF_MAPS and recorded_model(self.dataset).get("time") == DISCRETE:
+            return measures.OF_MAPS[declared]
         return (
             measures.NAMES.get(declared, words(declared)) if declared else self.described(variable)
         )

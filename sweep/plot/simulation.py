@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Sequence
-from typing import Unpack
+from typing import Any, Unpack
 
 import numpy as np
 import xarray as xr
@@ -11,7 +11,9 @@ from matplotlib.lines import Line2D
 
 from sweep.display.outcomes import outcome_names
 from sweep.display.symbols import symbol
+from sweep.engine.series import JUMP_WIDTH
 from sweep.errors import InputError
+from sweep.models.model import DISCRETE
 from sweep.plot.canvas import Canvas, Target
 from sweep.plot.options import FigureOptions
 from sweep.plot.style import COLOURS, described, literal, named, set_ylabel
@@ -21,6 +23,8 @@ from sweep.store.summary import outcomes_in, recorded_model
 _LINE_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _LINE_STYLES = ("-", "--", ":")
 _LATE_SHARE = 0.25  # The end of a run, drawn heavier, when there is no period to mark it by.
+_JUMP = {"linestyle": (0, (1, 1.5)), "linewidth": 0.8}
+_FEW_GENERATIONS = 120  # More are drawn smaller, and with no line to lead the eye.
 
 
 def plot_simulation(
@@ -41,10 +45,11 @@ def plot_simulation(
     count = min(simulation.sizes["state"], 2)
     canvas = Canvas((1, count), (1.4 + 3.0 * count, 3.4), Target.of(output, ax, options))
     runs = runs_of(simulation)
+    discrete = recorded_model(simulation).get("time") == DISCRETE
     for run in runs:
-        _draw_series(canvas.panels[0], run["trajectory"])
+        _draw_series(canvas.panels[0], run["trajectory"], discrete)
         if count == 2:
-            _draw_portrait(canvas.panels[1], run)
+            _draw_portrait(canvas.panels[1], run, discrete)
     regimes = outcome_names(outcomes_in(simulation, symbol)[0])
     if "unbounded" in regimes and not (simulation["trajectory"] < 0).any():
         canvas.panels[0].set_yscale("log")
@@ -52,17 +57,35 @@ def plot_simulation(
     return canvas.finish(canvas.panels[:1])
 
 
-def _draw_series(panel: Axes, trajectory: xr.DataArray) -> None:
-    lines: list[Line2D] = []
+def _draw_run(
+    panel: Axes, times: np.ndarray, across: np.ndarray, up: np.ndarray, dots: bool, **style: Any
+) -> Line2D:
+    """Generations are points, and a flow is a line whose jumps are dotted."""
+    if dots:
+        size = 3.5 if len(times) <= _FEW_GENERATIONS else 1.8
+        style |= {"linestyle": "none", "marker": "o", "markersize": size, "markeredgewidth": 0}
+        return panel.plot(across, up, **style)[0]
+    steps, points = np.diff(times), np.array([across, up])
+    # A jump at time 0 has no size of its own to go by.
+    (jumps,) = np.nonzero(steps <= 2 * JUMP_WIDTH * np.maximum(times[1:], steps.max(initial=0)))
+    line = panel.plot(*np.insert(points, jumps + 1, np.nan, axis=1), **style)[0]
+    if len(jumps):
+        ends = np.stack([points[:, jumps], points[:, jumps + 1], np.nan * points[:, jumps]], axis=2)
+        panel.plot(*ends.reshape(2, -1), color=style["color"], **_JUMP)
+    return line
+
+
+def _draw_series(panel: Axes, trajectory: xr.DataArray, discrete: bool) -> None:
+    lines, times = [], trajectory["time"].values
     for index, series in enumerate(trajectory.transpose("state", "time").values):
         style, colour = divmod(index, len(_LINE_COLOURS))
-        lines += panel.plot(
-            trajectory["time"].values,
-            series,
-            color=_LINE_COLOURS[colour],
-            linestyle=_LINE_STYLES[style % len(_LINE_STYLES)],
-            linewidth=1.2,
-        )
+        look = {
+            "color": _LINE_COLOURS[colour],
+            "linestyle": _LINE_STYLES[style % len(_LINE_STYLES)],
+        }
+        lines.append(_draw_run(panel, times, times, series, discrete, linewidth=1.2, **look))
+        if discrete and len(times) <= _FEW_GENERATIONS:
+            panel.plot(times, series, linewidth=0.5, alpha=0.4, **look)
     legend = panel.legend(
         lines,
         ["state"] * len(lines),  # Matplotlib would drop a name that starts with an underscore.
@@ -71,21 +94,25 @@ def _draw_series(panel: Axes, trajectory: xr.DataArray) -> None:
         ncols=4,
         handlelength=1.5,
         columnspacing=1,
+        markerscale=2 if len(times) > _FEW_GENERATIONS else 1,
         frameon=False,
     )
     for text, state in zip(legend.get_texts(), trajectory["state"].values, strict=True):
         text.set_text(literal(named(str(state))))
-    panel.set(xlabel="time", ylabel="density")
-    panel.margins(x=0)
+    panel.set(xlabel="generation" if discrete else "time", ylabel="density")
+    panel.margins(x=0.02 * discrete)
+    if discrete:
+        panel.locator_params("x", integer=True)
 
 
-def _draw_portrait(panel: Axes, simulation: xr.Dataset) -> None:
+def _draw_portrait(panel: Axes, simulation: xr.Dataset, discrete: bool) -> None:
     across, up = (simulation["trajectory"].isel(state=index) for index in (0, -1))
     times, period = simulation["time"].values, float(simulation["period"])
     late = times >= times[-1] - (period if np.isfinite(period) else _LATE_SHARE * times[-1])
     late[np.argmax(late) - 1] = True  # One more point closes the loop.
-    panel.plot(across.values, up.values, color=COLOURS["undecided"], linewidth=0.7)
-    panel.plot(across.values[late], up.values[late], color=_LINE_COLOURS[0], linewidth=1.3)
+    run = np.array([times, across.values, up.values])
+    _draw_run(panel, *run, dots=discrete, color=COLOURS["undecided"], linewidth=0.7)
+    _draw_run(panel, *run[:, late], dots=discrete, color=_LINE_COLOURS[0], linewidth=1.3)
     ends: list[Line2D] = []
     for index, label, face in ((0, "start", "white"), (-1, "end", "black")):
         point = (across.values[index], up.values[index])

@@ -138,12 +138,3 @@ def test_one_state_is_a_phase_line():
 def test_bad_options_are_refused(options, message):
     with pytest.raises(InputError, match=message):
         sweep.plot_portrait(CHAIN, **options)
-
-
-@pytest.mark.parametrize(
-    "changes", [{"time": "discrete"}, {"pulses": [{"when": "x >= 0.5", "set": {"x": "0.25"}}]}]
-)
-def test_a_model_whose_rates_are_not_its_whole_motion_is_refused(changes):
-    model = sweep.Model(equations={"x": "x*(1 - x)"}, initial={"x": 0.1}, **changes)
-    with pytest.raises(InputError, match="is of a flow"):
-        sweep.plot_portrait(model)

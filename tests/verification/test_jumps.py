@@ -10,7 +10,7 @@ from tests.jumping import CULLED, GENERATIONS, SPRAYED
 # Each row is one cell, and ends otherwise than the next.
 MAPS = {
     "r": [-0.1, 1, 1, 2.3, 2.6, 2.8, 1, 3, 1.5],
-    "c": [0, 0.5, 2, 0, 0, 0, 2.8, 0, 0],
+    "c": [0, 0.5, 2, 0, 0, 0, 3.5, 0, 0],
     "crowding": [0, 0, 0, 0, 0, 0, 0, 0.9, 0],
     "initial_P": [0.2] * 8 + [0],
 }

@@ -30,8 +30,10 @@ class Attractor(NamedTuple):
     dynamics: Dynamics
     mean: Float[np.ndarray, " state"]
     period: float
-    line: States  # empty for an equilibrium or a heteroclinic cycle
+    line: States  # as `Paths.over` gives it; empty for an equilibrium or a heteroclinic cycle
     strobe: States  # under forcing, the states at each whole period
+    start: Float[np.ndarray, " state"]  # of a run that reaches it
+    transient: float  # under forcing, the time by which that run has done so
 
 
 class Atlas:
@@ -57,7 +59,7 @@ class Atlas:
         return np.reshape(ends, (-1, len(self._floor)))
 
     def reached_from(self, starts: States) -> Int[np.ndarray, " start"]:
-        new = self._engine.run(self.paths.parameters.repeat(len(starts), axis=1), starts.T)
+        new = self._engine.run_settled(self.paths.parameters.repeat(len(starts), axis=1), starts.T)
         self.runs, self.steps = self.runs + len(starts), self.steps + new.steps.sum()
         runs, count = join(*self._known, new), len(self._known)
         floor = np.broadcast_to(self._floor, runs.mean.shape)
@@ -77,30 +79,37 @@ class Atlas:
             return []
         for number in range(len(self._attractors), len(self._known)):
             new = self._drawn(self._known[number], self._starts[number])
-            self._attractors.append(new._replace(line=thinned(new.line, view)))
+            line = new.line if self.model.discrete else thinned(new.line, view)
+            self._attractors.append(new._replace(line=line))
         return self._attractors
 
     def _drawn(self, run: Outcomes, start: np.ndarray) -> Attractor:
         (outcome,), _ = distinct_outcomes(run.regime, run.dynamics, run.survives, self.model.states)
         dynamics, period, rate = Dynamics(run.dynamics[0]), run.period[0], run.exponent[0]
         line = strobe = np.zeros((0, len(start)))
+        transient = 0.0
         moves = dynamics in (Dynamics.CYCLE, Dynamics.CHAOS, Dynamics.QUASIPERIODIC)
         if moves and self.model.forced:
-            line, strobe = self._forced(start, period, rate)
+            season = self.model.check_period({})
+            transient = season * np.clip(np.ceil(E_FOLDINGS / (abs(rate) * season)), *TRANSIENT)
+            line, strobe = self._forced(start, period, transient)
         elif moves:
             point = np.exp(run.end[0], out=run.end[0].copy(), where=populations_of(self.model))
-            if dynamics == Dynamics.QUASIPERIODIC:
+            if self.model.discrete:
+                line = self.paths.over(point, period if np.isfinite(period) else APERIODIC[1])[1]
+            elif dynamics == Dynamics.QUASIPERIODIC:
                 line = self.paths.outline(point)
             else:
                 span = period if dynamics == Dynamics.CYCLE else LYAPUNOV_TIMES / rate
                 line = self.paths.over(point, span)[1]
-        return Attractor(outcome, dynamics, run.mean[0], period, line, strobe)
+        return Attractor(outcome, dynamics, run.mean[0], period, line, strobe, start, transient)
 
-    def _forced(self, start: np.ndarray, period: float, rate: float) -> tuple[States, States]:
-        """From the start again, since a line must begin where the forcing does."""
+    def _forced(self, start: np.ndarray, period: float, transient: float) -> tuple[States, States]:
+        """From the start again, since only there is it known which pulses are still to come."""
         season = self.model.check_period({})
-        transient = np.clip(np.ceil(E_FOLDINGS / (abs(rate) * season)), *TRANSIENT)
-        point = self.paths.over(start, transient * season)[1][-1]
         drawn, marked = (round(period / season),) * 2 if np.isfinite(period) else APERIODIC
-        strobe = self.paths.sampled(point, marked * season, marked + 1)[1:]
-        return self.paths.over(point, drawn * season)[1], strobe
+        if self.model.discrete:
+            points = self.paths.over(start, marked * season, after=transient)[1]
+            return points, points[:0]
+        strobe = self.paths.sampled(start, transient + season * np.arange(1, marked + 1))
+        return self.paths.over(start, drawn * season, after=transient)[1], strobe

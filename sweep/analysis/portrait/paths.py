@@ -12,10 +12,9 @@ from sweep.analysis.equilibria.faces import TRACE
 from sweep.analysis.equilibria.roots import jacobian_at
 from sweep.analysis.portrait.view import States, View
 from sweep.engine.place import FIRST_STEP, STRETCH
-from sweep.engine.series import Tracer
+from sweep.engine.series import Tracer, Track
 from sweep.models import Model
 from sweep.models.structure import scales_of
-from sweep.settings import Settings
 
 PIECES = 8  # to each of the solver's steps
 BUDGETS = (STRETCH, 32 * STRETCH)  # steps: enough for most lines, and then for a stiff one
@@ -24,35 +23,44 @@ SPACING = 1e-3  # of the view, between a line's points: less than its width
 MERGED = 6e-3  # of the view: two loops nearer than this print as one thick line
 PARALLEL = 0.9  # the cosine of their angle, which tells them from the two sides of a hairpin
 LONGEST = 20  # widths of the view: a longer line is a tangle
+GENERATIONS = 100  # of a map's run
+MOST_JUMPS = 12  # in a line: more are a tangle
 ESCAPED = 1e6  # widths of the view: a run so far away does not come back
 
 
 class Paths(Tracer):
     """A model's runs from any start, at the solver's own steps, so that no spike is missed."""
 
-    def __init__(self, model: Model, settings: Settings) -> None:
-        super().__init__(model, settings)
-        self._model, self._limits = model, self.limits
-
     def over(
-        self, start: Float[np.ndarray, " state"], duration: float
+        self,
+        start: Float[np.ndarray, " state"],
+        duration: float,
+        budget: int | None = None,
+        after: float = 0,
     ) -> tuple[np.ndarray, States]:
-        """The times and states from time 0."""
-        return self._steps(start, duration, self._limits.max_steps)
+        """The times and states from `after`: each generation, or a line with NaN at each jump."""
+        track = self._from(start, after + duration, budget)
+        steps = np.unique(track.t.clip(after, after + duration))
+        ranks, pieces = np.arange(len(steps)), 1 if self.model.discrete else PIECES
+        times = np.interp(np.arange(pieces * ranks[-1] + 1) / pieces, ranks, steps)
+        states, during = track.at(times), np.searchsorted(track.jumps.ravel(), times) % 2 > 0
+        states[during & ~np.isin(times, track.jumps)] = np.nan
+        shown = np.isfinite(states).all(axis=1)
+        shown[1:] |= during[1:] & shown[:-1]
+        return times[shown] - after, states[shown]
 
-    def sampled(self, start: Float[np.ndarray, " state"], duration: float, points: int) -> States:
-        """At even times, from time 0."""
-        times, states = self.over(start, duration)
-        even = np.linspace(0, duration, points)
-        return np.stack([np.interp(even, times, each, right=np.nan) for each in states.T], axis=1)
+    def sampled(self, start: Float[np.ndarray, " state"], times: np.ndarray) -> States:
+        return self._from(start, times[-1], None).at(times)
 
     def outline(self, start: Float[np.ndarray, " state"], steps: int = STRETCH) -> States:
         """Some steps of a run, however long they last. The first is short beside its pace."""
         pace = np.abs(np.linalg.eigvals(np.nan_to_num(self.jacobian(start)))).max()
-        return self._steps(start, OPENING / FIRST_STEP / (pace or 1), steps)[1]
+        return self.over(start, OPENING / FIRST_STEP / (pace or 1), steps)[1]
 
     def onward(self, start: Float[np.ndarray, " state"], view: View, ends: States) -> States:
         """The run until it reaches one of `ends`, or is `cut_short`."""
+        if self.model.discrete:
+            return self.over(start, GENERATIONS)[1]
         for budget in BUDGETS:
             whole = thinned(self.outline(start, budget), view)
             if len(line := cut_short(whole, view)) < len(whole):
@@ -63,25 +71,13 @@ class Paths(Tracer):
         return line
 
     def jacobian(self, state: Float[np.ndarray, " state"]) -> Float[np.ndarray, "state state"]:
-        absent = self.population[:, 0] & (state == 0)
-        beside = np.where(absent, TRACE * scales_of(self._model), state)
-        return jacobian_at(self._model, beside[:, None], self.parameters)[..., 0]
+        absent = self.population & (state == 0)
+        beside = np.where(absent, TRACE * scales_of(self.model), state)
+        return jacobian_at(self.model, beside[:, None], self.parameters)[..., 0]
 
-    def _steps(self, start: np.ndarray, duration: float, budget: Any) -> tuple[np.ndarray, States]:
-        self.start, self.limits = start[:, None], self._limits._replace(max_steps=budget)
-        own = self.population & (self.start > 0)
-        self.scale = np.where(own, self.start, scales_of(self._model)[:, None])
-        rows = self.series(duration, 2)[1]
-        rows = rows[np.isfinite(rows).all(axis=1)]
-        return rows[:, 0], rows[:, 1:]
-
-    def _resample(
-        self, t: np.ndarray, x: np.ndarray, y: np.ndarray, slope: np.ndarray, times: np.ndarray
-    ) -> np.ndarray:
-        steps = np.unique(np.append(0, np.minimum(t[np.isfinite(t)], times[-1])))
-        ranks = np.arange(len(steps))
-        fine = np.interp(np.arange(PIECES * ranks[-1] + 1) / PIECES, ranks, steps)
-        return np.column_stack([fine, super()._resample(t, x, y, slope, fine)])
+    def _from(self, start: np.ndarray, duration: float, budget: int | None) -> Track:
+        scale = np.where(self.population & (start > 0), start, scales_of(self.model))
+        return self.track(start, scale, duration, budget)
 
 
 def reversed_in_time(model: Model) -> Model:
@@ -99,13 +95,16 @@ def reversed_in_time(model: Model) -> Model:
 def thinned(line: States, view: View) -> States:
     """Without the points that crowd where a run is slow."""
     moves = np.linalg.norm(np.diff(view.places(line).clip(-ESCAPED, ESCAPED), axis=0), axis=1)
-    kept = np.diff(np.cumsum(moves) // SPACING, prepend=0) > 0
+    kept = (np.diff(np.nancumsum(moves) // SPACING, prepend=0) > 0) | np.isnan(moves)
+    kept[:-1] |= np.isnan(moves[1:])
     kept[-1:] = True
     return line[np.append(True, kept)[: len(line)]]
 
 
 def cut_short(line: States, view: View) -> States:
     """Up to where it escapes, grows into a tangle, or runs into its own track."""
+    if len(jumps := np.flatnonzero(np.isnan(line[:, 0]))):
+        return line[: jumps[MOST_JUMPS:].min(initial=len(line))]
     places = view.places(line)
     moves = np.diff(places.clip(-SPACING, 1 + SPACING), axis=0, prepend=places[:1])
     steps = np.linalg.norm(moves, axis=1)

@@ -10,6 +10,7 @@ from sweep.analysis.portrait.paths import Paths
 from sweep.analysis.portrait.view import States, View
 from sweep.labels import Dynamics
 from sweep.models import Model
+from sweep.models.jumps import gauges, probe
 from sweep.models.structure import populations_of
 
 NODES = 401  # a side, at which the rates are read: a nullcline is then good to about 1e-5
@@ -40,9 +41,17 @@ def rates_in(model: Model, view: View) -> tuple[np.ndarray, Float[np.ndarray, "*
     return states, np.where(np.isfinite(rates), rates, np.nan)
 
 
+def conditions_in(model: Model, states: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
+    """Each triggered pulse's condition, and at each state a level that is zero where it turns."""
+    for pulse, gauge in zip(model.pulses, gauges(model), strict=True):
+        if "when" in pulse:
+            levels = probe([gauge], 0, np.moveaxis(states, -1, 0), model.parameters.values())
+            yield pulse["when"], levels[0]
+
+
 def separatrix_starts(paths: Paths, saddles: States, view: View, sign: int) -> Iterator[np.ndarray]:
     """Beside each saddle, along its unstable (+1) or stable (-1) direction, but not on an axis."""
-    population = paths.population[:, 0]
+    population = paths.population
     for saddle in saddles:
         unit = np.where(population & (saddle > 0), saddle, view.high - view.low)
         jacobian = paths.jacobian(saddle) * unit / unit[:, None]

@@ -17,8 +17,10 @@ from sweep.analysis.portrait.basins import basins_in
 from sweep.analysis.portrait.paths import cut_short, reversed_in_time, thinned
 from sweep.analysis.portrait.plane import separatrix_starts, unstable_cycles
 from sweep.analysis.portrait.view import Framing, States, View
-from sweep.engine.conservation import own_laws
+from sweep.engine.conservation import find_laws
 from sweep.engine.engine import Engine
+from sweep.engine.series import Tracer
+from sweep.errors import InputError
 from sweep.labels import Dynamics
 from sweep.models import Model
 from sweep.models.structure import populations_of, scales_of
@@ -54,9 +56,17 @@ class Portrait:
         logs: Collection[int],
     ) -> None:
         self.model, self._settings, self._population = model, settings, populations_of(model)
-        self.start = np.array([*model.initial.values()])
+        self.start = Tracer(model, settings).settled_start
+        if np.isnan(self.start).any():
+            raise InputError(
+                "The run from this start does not reach the end of the forcing, so there is no "
+                "portrait of what follows. `sweep simulate` says why."
+            )
         self._parameters = np.array([*model.parameters.values()], float)[:, None]
-        self.is_planar = len(self.start) == 2 and not model.forced
+        self.is_steady = model.forcing_period is None and bool(model.prelude or not model.uses_time)
+        """Whether the rates are the same at all times, though there may be pulses."""
+        self.has_flow = len(self.start) == 2 and self.is_steady and not model.discrete
+        self.is_planar = self.has_flow and not model.pulses
         self._survey()
         self.view = self._chosen_view(np.isin(range(len(self.start)), list(logs)))
         for state, ends in limits.items():
@@ -134,9 +144,9 @@ class Portrait:
         lines = (self._onward(start, self.view) for start in starts)
         return list(map(Trajectory, lines, fates.tolist()))
 
-    def seasons(self, start: np.ndarray, count: int) -> tuple[np.ndarray, States]:
-        """The times and states of a forced run's first periods."""
-        return self._atlas.paths.over(start, count * self.model.check_period({}))
+    def seasons(self, start: np.ndarray, count: int, after: float = 0) -> tuple[np.ndarray, States]:
+        """The times and states of some periods of a forced run."""
+        return self._atlas.paths.over(start, count * self.model.check_period({}), after=after)
 
     def _on_totals(self, starts: States) -> States:
         return self._cells.on_totals(np.zeros(len(starts), int), starts)
@@ -144,8 +154,9 @@ class Portrait:
     def _survey(self) -> None:
         """Finds the equilibria, and the attractors of starts spread about them."""
         model, size = self.model, len(self.start)
-        own = Engine(model, self._settings).run(self._parameters, self.start[:, None])
-        self._cells = cells = Cells(self._parameters, self.start[:, None], own, own_laws(model))
+        cell = self._parameters, self.start[:, None]
+        own = Engine(model, self._settings).run_settled(*cell)
+        self._cells = cells = Cells(*cell, own, find_laws(model, *cell))
         ((_, faces),) = batches(model, cells, 1, 1)
         self._equilibria = []
         if faces is not None and not model.forced:
@@ -177,6 +188,7 @@ class Portrait:
         runs = self._separatrices(first, 1)
         if first.holds(self.start, FAR) or self._cells.outcomes.dynamics[0] >= Dynamics.UNBOUNDED:
             runs += [self.start[None], self._onward(self.start, first)]
+        runs = [run[~np.isnan(run[:, 0])] for run in runs]
         settled = [run for run in runs if len(run) == 1 or first.holds(run[-1], FAR)]
         # On a log side, a separatrix would bring the depth at which it was begun.
         tops = [np.array([np.where(log, run.max(0), run.min(0)), run.max(0)]) for run in settled]
@@ -191,7 +203,7 @@ class Portrait:
         return states[(states[:, self._population] > 0).all(axis=1)] if inner else states
 
     def _onward(self, start: np.ndarray, view: View) -> States:
-        if self.model.forced:
+        if self.model.forced and not self.model.discrete:
             return cut_short(thinned(self.seasons(start, SEASONS)[1], view), view)
         return self._atlas.paths.onward(start, view, self._states_of("stable"))
 

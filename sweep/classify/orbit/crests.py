@@ -54,7 +54,7 @@ def find_crests(
     `high`, and the next place.
     """
     course, trace = resume(system, stiff, *run)
-    empty = jnp.full((slots, *high.shape), jnp.nan)
+    empty, jitter = jnp.full((slots, *high.shape), jnp.nan), JITTER * course.rtol
 
     def going(trace: Trace, _: Watch, crests: Crests) -> Flag:
         within = (trace.elapsed < until) & (trace.steps < last_step)
@@ -65,14 +65,20 @@ def find_crests(
     def one_step(carry: tuple[Trace, Watch, Crests]) -> tuple[Trace, Watch, Crests]:
         (trace, watch, crests), active = carry, going(*carry)
         kept = upkeep(course, trace)
-        kept = kept._replace(high=jnp.where(watch.rising, kept.high, kept.position.y))
-        after = step(course, kept, active)
-        seen = _watched(course.chart, JITTER * course.rtol, watch, after)
-        passed = active & watch.rising & ~seen.rising & (crests.found < wanted)
+        # A step may undo a small jump, so that is looked at by itself.
+        jumped = _watched(course.chart, jitter, watch, kept) if system.pulsed else watch
+        climbing = watch.rising & jumped.rising
+        reset = kept._replace(high=jnp.where(climbing, kept.high, kept.position.y))
+        after = step(course, reset, active)
+        seen, cut = _watched(course.chart, jitter, jumped, after), watch.rising & ~jumped.rising
+        passed, heights = (
+            cut | (jumped.rising & ~seen.rising),
+            jnp.where(cut, kept.high, after.high),
+        )
         if system.discrete:  # Each generation is a point of the diagram.
-            passed = active & (crests.found < wanted)
-            after = after._replace(high=_level(course.chart, after))
-        crests = seldom(some(passed), lambda: _recorded(crests, passed, after), crests)
+            passed, heights = passed | True, _level(course.chart, after)
+        passed &= active & (crests.found < wanted)
+        crests = seldom(some(passed), lambda: _recorded(crests, passed, heights, after), crests)
         return *choose(active, (after, seen), (trace, watch)), crests
 
     trace, watch, crests = jax.lax.while_loop(
@@ -101,11 +107,11 @@ def _watched(chart: Chart, jitter: Number, watch: Watch, trace: Trace) -> Watch:
     return Watch(rising, extreme)
 
 
-def _recorded(crests: Crests, passed: Mask, trace: Trace) -> Crests:
+def _recorded(crests: Crests, passed: Mask, heights: Vector, trace: Trace) -> Crests:
     slot = jnp.arange(len(crests.heights), dtype=float)[:, None, None]
     here = passed & (slot == crests.found)
     return Crests(
-        jnp.where(here, trace.high, crests.heights),
+        jnp.where(here, heights, crests.heights),
         jnp.where(here, trace.elapsed, crests.times),
         crests.found + passed,
     )

@@ -19,6 +19,7 @@ from sweep.models.structure import populations_of
 from sweep.plot.canvas import Canvas, Target
 from sweep.plot.options import FigureOptions, require_positive
 from sweep.plot.portrait.fields import draw_basins, draw_flow, draw_nullclines
+from sweep.plot.portrait.jumps import draw_cobweb, draw_conditions
 from sweep.plot.portrait.lines import Sheet, draw_attractors, draw_equilibria, draw_runs
 from sweep.plot.portrait.single import draw_phase_line, draw_seasons
 from sweep.plot.style import described, literal, set_ylabel
@@ -58,14 +59,9 @@ def draw_portrait(
     experiment: Experiment, target: Target, states: Sequence[str] | None, hide: Collection[str]
 ) -> tuple[Axes, Portrait]:
     model = experiment.model
-    if model.discrete or model.pulses or model.prelude:
-        raise InputError(
-            "A portrait is of a flow, with no generations, pulses or forcing that ends. "
-            "`sweep simulate` draws this model's runs, and a sweep of its starts draws its basins."
-        )
     shown, hide = _shown(model, states), [hide] if isinstance(hide, str) else hide
     require_known(hide, PARTS, "part", "hide")
-    # With one state, the other side is its rate, or under forcing the time.
+    # With one state, the other side is its rate or its next value, or under forcing the time.
     sides = dict(zip("y" if len(shown) == 1 and model.forced else "xy", shown, strict=False))
     limits, logs = _limits_and_logs(model, sides, target.options, len(shown))
     if target.panels is not None and isinstance(target.panels[0], Axes3D) != (len(shown) == 3):
@@ -82,7 +78,7 @@ def draw_portrait(
         sheet = Sheet(canvas.panels[0], portrait, shown)
         _frame(sheet, dict(zip("xyz", shown, strict=False)) if len(shown) > 1 else sides)
         _draw_parts(sheet, [part for part in PARTS if part not in hide])
-    canvas.title(model.name)
+    canvas.title(model.name + ", once its forcing has ended" * bool(model.prelude))
     canvas.legend([] if "legend" in hide else sheet.key(), below=len(shown) == 3)
     canvas.finish()
     return sheet.panel, portrait
@@ -148,16 +144,22 @@ def _frame(sheet: Sheet, sides: Mapping[str, int]) -> None:
 
 
 def _draw_parts(sheet: Sheet, parts: Collection[str]) -> None:
-    portrait = sheet.portrait
+    portrait, model = sheet.portrait, sheet.portrait.model
     if "basins" in parts:
         draw_basins(sheet)
     if len(sheet.shown) == 1:
-        (draw_seasons if portrait.model.forced else draw_phase_line)(sheet, parts)
+        unforced = draw_cobweb if model.discrete else draw_phase_line
+        (draw_seasons if model.forced else unforced)(sheet, parts)
+        if model.pulses and not model.forced:
+            draw_conditions(sheet)
         return
-    if portrait.is_planar and "flow" in parts:
-        draw_flow(sheet)
-    if portrait.is_planar and "nullclines" in parts:
-        draw_nullclines(sheet)
+    if portrait.is_steady and len(model.states) == 2:
+        if "flow" in parts and portrait.has_flow:
+            draw_flow(sheet)
+        if "nullclines" in parts:
+            draw_nullclines(sheet)
+        if model.pulses:
+            draw_conditions(sheet)
     draw_runs(sheet, parts)
     draw_attractors(sheet)
     draw_equilibria(sheet)

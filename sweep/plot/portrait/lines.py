@@ -26,15 +26,17 @@ _EQUILIBRIA = {
     "unstable focus": ("o", "full", "white"),
     "non-hyperbolic": ("^", "full", "#999999"),
 }
-_ATTRACTORS = {
+ATTRACTORS = {
     Dynamics.CYCLE: ("stable cycle", 1.8),
     Dynamics.CHAOS: ("chaotic attractor", 0.35),
     Dynamics.QUASIPERIODIC: ("torus", 0.35),
 }
 _ATTRACTOR_COLOURS = ("black", "#0072B2", "#CC3311", "#117733", "#AA4499")
-_TRAJECTORY, _STABLE, _UNSTABLE = "#555555", "#117733", "#AA4499"
+TRAJECTORY, _STABLE, _UNSTABLE = "#555555", "#117733", "#AA4499"
 _ARROW_AFTER = 0.25  # of the view: how far along a line its arrow is, if that is not past half way
 SHORTEST = 0.04  # of the view: a shorter line has no room for an arrow
+_JUMP = (0, (1, 1.5))
+_MANY_POINTS = 500  # of a map's orbit: more are drawn finer
 _EDGE = 1e-9  # of the view: rounding may put a point on its edge outside it
 
 
@@ -57,6 +59,21 @@ class Sheet:
         style["markevery"] = None
         self.name(Line2D([], [], label=label, **style))
 
+    def run(self, points: np.ndarray, label: str, **style: Any) -> None:
+        """A map's as dots, and any other as a line whose jumps are dotted."""
+        if self.portrait.model.discrete:
+            size = 1.2 if len(points) > _MANY_POINTS else 1 + 3 * style["linewidth"]
+            style |= {"linestyle": "none", "marker": "o", "markevery": None, "mew": 0}
+            style["markersize"] = size
+        self.plot(points, label, **style)
+
+    def jumps(self, points: np.ndarray, gaps: np.ndarray, **style: Any) -> None:
+        """`gaps` marks the rows that stand for them."""
+        if len(rows := np.flatnonzero(gaps[1:-1]) + 1):
+            ends = points[rows[:, None] + [-1, 1, 0]].reshape(-1, points.shape[1])
+            look = {name: style[name] for name in ("color", "zorder", "clip_on") if name in style}
+            self.plot(ends, "pulse", linestyle=_JUMP, linewidth=style["linewidth"], **look)
+
     def line(self, states: States, label: str, arrow: int = 0, **style: Any) -> None:
         """`arrow` is 1 if time runs along the line, and -1 if against it."""
         seen = self.sees(states)
@@ -65,8 +82,9 @@ class Sheet:
         points = states[:, self.shown]
         if len(self.shown) == 3:  # Matplotlib does not clip at the walls.
             points = np.where(seen[:, None], points, np.nan)
-        self.plot(points, label, **style)
-        if arrow and len(self.shown) == 2:
+        self.jumps(points, np.isnan(states[:, 0]) & bool(self.portrait.model.pulses), **style)
+        self.run(points, label, **style)
+        if arrow and len(self.shown) == 2 and not self.portrait.model.discrete:
             self._arrow(states, seen, arrow, style)
 
     def sees(self, states: States) -> np.ndarray:
@@ -97,7 +115,7 @@ def attractor_names(portrait: Portrait) -> list[str]:
     outcomes = (each.outcome for each in attractors)
     names = outcome_names([o._replace(survivors=tuple(map(named, o.survivors))) for o in outcomes])
     sizes = np.array(
-        [each.line.max(axis=0) if len(each.line) else each.mean for each in attractors]
+        [np.nanmax(each.line, axis=0) if len(each.line) else each.mean for each in attractors]
     )
     told = []
     for name, attractor, size in zip(names, attractors, sizes, strict=True):
@@ -115,8 +133,8 @@ def attractor_names(portrait: Portrait) -> list[str]:
 def draw_runs(sheet: Sheet, parts: Collection[str]) -> None:
     portrait = sheet.portrait
     if "trajectories" in parts:
-        heavy = any(len(each.line) for each in portrait.attractors) and not portrait.is_planar
-        colour = "#AAAAAA" if heavy else _TRAJECTORY  # Or it would pass for part of the attractor.
+        heavy = any(len(each.line) for each in portrait.attractors) and not portrait.has_flow
+        colour = "#AAAAAA" if heavy else TRAJECTORY  # Or it would pass for part of the attractor.
         several = (
             len(portrait.start) > 2 and len({run.attractor for run in portrait.trajectories}) > 1
         )
@@ -145,12 +163,14 @@ def draw_attractors(sheet: Sheet) -> None:
     # Lines cannot cross in a plane. Elsewhere only their colours tell attractors apart.
     several = len(moving) > 1 and not portrait.is_planar
     for number, attractor in enumerate(moving):
-        label, width = _ATTRACTORS[attractor.dynamics]
+        label, width = ATTRACTORS[attractor.dynamics]
         colour = _ATTRACTOR_COLOURS[several * number % len(_ATTRACTOR_COLOURS)]
+        label = "invariant circle" if label == "torus" and portrait.model.discrete else label
         label += f" {number + 1}" * several
         cyclic = attractor.dynamics == Dynamics.CYCLE
         behind = "#AAAAAA" if len(attractor.strobe) and not cyclic else colour
-        edge = {"clip_on": not sheet.sees(attractor.line).all()}  # A cycle may lie along an axis.
+        whole = sheet.sees(attractor.line) | np.isnan(attractor.line[:, 0])
+        edge = {"clip_on": not whole.all()}  # A cycle may lie along an axis.
         sheet.line(attractor.line, label, cyclic, color=behind, linewidth=width, zorder=2.6, **edge)
         dots: dict[str, Any] = {
             "marker": "o",
@@ -166,7 +186,11 @@ def draw_equilibria(sheet: Sheet) -> None:
     for state, kind in sorted(sheet.portrait.equilibria, key=lambda each: order.index(each.type)):
         if sheet.sees(state[None])[0]:
             marker, fill, face = _EQUILIBRIA[kind]
-            point = np.append(state, 0) if len(sheet.shown) == 1 else state[sheet.shown]
+            point = (
+                np.append(state, state * sheet.portrait.model.discrete)
+                if len(sheet.shown) == 1
+                else state[sheet.shown]
+            )
             style: dict[str, Any] = {"marker": marker, "fillstyle": fill, "linestyle": "none"}
             style |= {"markerfacecolor": face, "markerfacecoloralt": "white", "color": "black"}
             style |= {"markersize": 6 if marker in "sD" else 7, "zorder": 4, "clip_on": False}

@@ -2,16 +2,18 @@
 
 from collections.abc import Collection
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
 from sweep.analysis.portrait.plane import rates_in
 from sweep.labels import Dynamics
 from sweep.models.structure import populations_of
-from sweep.plot.portrait.lines import SHORTEST, Sheet, draw_arrow, draw_equilibria
+from sweep.plot.portrait.lines import ATTRACTORS, SHORTEST, Sheet, draw_arrow, draw_equilibria
 from sweep.plot.style import named, set_ylabel
 
 _DEPTH = 1.5  # times the rate's largest swing between equilibria: beyond them it may be huge
+_LEAP = {"arrowstyle": "-|>", "color": "black", "linestyle": ":", "connectionstyle": "arc3,rad=0.4"}
 _STARTS, _SEASONS = 9, 4  # of a forced state: runs spread over its side, and periods of each
 
 
@@ -36,6 +38,10 @@ def draw_phase_line(sheet: Sheet, parts: Collection[str]) -> None:
         if last - first > SHORTEST and abs(heading) == 1:
             tail, head = view.states(middle + heading * SHORTEST / 4 * np.array([[-1], [1]]))[:, 0]
             draw_arrow(panel, (tail, 0), (head, 0), "black", 3)
+    for cycle in (each.line[:, 0] for each in portrait.attractors if len(each.line)):
+        sheet.plot(np.column_stack([cycle, 0 * cycle]), "stable cycle", color="black", linewidth=3)
+        for gap in np.flatnonzero(np.isnan(cycle[:-1])):  # Only pulses make a cycle on a line.
+            panel.annotate("", (cycle[gap + 1], 0), (cycle[gap - 1], 0), arrowprops=_LEAP)
     draw_equilibria(sheet)
 
 
@@ -45,13 +51,19 @@ def draw_seasons(sheet: Sheet, parts: Collection[str]) -> None:
     courses = [
         np.column_stack(portrait.seasons(start, _SEASONS)) for start in (portrait.start, *starts)
     ]
+
+    def draw(course: np.ndarray, label: str, **style: Any) -> None:
+        sheet.jumps(course, np.isnan(course[:, 1]), **style)
+        sheet.run(course, label, **style)
+
     for course in courses if "trajectories" in parts else ():
-        sheet.plot(course, "trajectory", color="#888888", linewidth=0.7)
+        draw(course, "trajectory", color="#888888", linewidth=0.7)
     for attractor in portrait.attractors:
         resting = attractor.dynamics == Dynamics.EQUILIBRIUM
-        start = attractor.mean if resting else attractor.line[0]
-        course = np.column_stack(portrait.seasons(start, _SEASONS))
-        label = "stable equilibrium" if resting else "stable cycle"
+        start = attractor.mean if resting else attractor.start
+        course = np.column_stack(portrait.seasons(start, _SEASONS, attractor.transient))
+        label = "stable equilibrium" if resting else ATTRACTORS[attractor.dynamics][0]
         colour = "#0072B2" if resting else "black"
-        sheet.plot(course, label, color=colour, linewidth=1.8, zorder=3, clip_on=start.any())
-    panel.set(xlabel="time", xlim=(0, max(course[-1, 0] for course in courses)))
+        draw(course, label, color=colour, linewidth=1.8, zorder=3, clip_on=start.any())
+    unit = "generation" if portrait.model.discrete else "time"
+    panel.set(xlabel=unit, xlim=(0, max(course[-1, 0] for course in courses)))
