@@ -118,7 +118,7 @@ class Tracer:
         rows = np.append(0, np.flatnonzero(~inner)) if self.model.pulses else ~inner
         t, x, y, slope = t[rows], x[rows], y[rows], slope[rows]
         x[0], (before,) = start, np.nonzero(np.diff(t) <= AT_ONCE * t[1:])
-        t[before + 1] *= 1 - JUMP_WIDTH
+        t[before + 1] = t[before] * (1 - JUMP_WIDTH)
         t[before] = t[before + 1] * (1 - JUMP_WIDTH)
         if self.model.pulses:  # The start is as it was given, and a pulse may follow at once.
             t[1] = JUMP_WIDTH * t[2]

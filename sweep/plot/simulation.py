@@ -23,7 +23,7 @@ from sweep.store.summary import outcomes_in, recorded_model
 _LINE_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _LINE_STYLES = ("-", "--", ":")
 _LATE_SHARE = 0.25  # The end of a run, drawn heavier, when there is no period to mark it by.
-_JUMP = {"linestyle": (0, (1, 1.5)), "linewidth": 0.8}
+_JUMP: dict[str, Any] = {"linestyle": (0, (1, 1.5)), "linewidth": 0.8}
 _FEW_GENERATIONS = 120  # More are drawn smaller, and with no line to lead the eye.
 
 
@@ -57,15 +57,14 @@ def plot_simulation(
     return canvas.finish(canvas.panels[:1])
 
 
-def _draw_run(
-    panel: Axes, times: np.ndarray, across: np.ndarray, up: np.ndarray, dots: bool, **style: Any
-) -> Line2D:
-    """Generations are points, and a flow is a line whose jumps are dotted."""
+def _draw_run(panel: Axes, run: np.ndarray, dots: bool, **style: Any) -> Line2D:
+    """Generations are points, and a flow is a line whose jumps are dotted. `run` is (t, x, y)."""
+    times, points = run[0], run[1:]
     if dots:
         size = 3.5 if len(times) <= _FEW_GENERATIONS else 1.8
         style |= {"linestyle": "none", "marker": "o", "markersize": size, "markeredgewidth": 0}
-        return panel.plot(across, up, **style)[0]
-    steps, points = np.diff(times), np.array([across, up])
+        return panel.plot(*points, **style)[0]
+    steps = np.diff(times)
     # A jump at time 0 has no size of its own to go by.
     (jumps,) = np.nonzero(steps <= 2 * JUMP_WIDTH * np.maximum(times[1:], steps.max(initial=0)))
     line = panel.plot(*np.insert(points, jumps + 1, np.nan, axis=1), **style)[0]
@@ -79,11 +78,13 @@ def _draw_series(panel: Axes, trajectory: xr.DataArray, discrete: bool) -> None:
     lines, times = [], trajectory["time"].values
     for index, series in enumerate(trajectory.transpose("state", "time").values):
         style, colour = divmod(index, len(_LINE_COLOURS))
-        look = {
+        look: dict[str, Any] = {
             "color": _LINE_COLOURS[colour],
             "linestyle": _LINE_STYLES[style % len(_LINE_STYLES)],
         }
-        lines.append(_draw_run(panel, times, times, series, discrete, linewidth=1.2, **look))
+        lines.append(
+            _draw_run(panel, np.array([times, times, series]), discrete, linewidth=1.2, **look)
+        )
         if discrete and len(times) <= _FEW_GENERATIONS:
             panel.plot(times, series, linewidth=0.5, alpha=0.4, **look)
     legend = panel.legend(
@@ -111,8 +112,8 @@ def _draw_portrait(panel: Axes, simulation: xr.Dataset, discrete: bool) -> None:
     late = times >= times[-1] - (period if np.isfinite(period) else _LATE_SHARE * times[-1])
     late[np.argmax(late) - 1] = True  # One more point closes the loop.
     run = np.array([times, across.values, up.values])
-    _draw_run(panel, *run, dots=discrete, color=COLOURS["undecided"], linewidth=0.7)
-    _draw_run(panel, *run[:, late], dots=discrete, color=_LINE_COLOURS[0], linewidth=1.3)
+    _draw_run(panel, run, discrete, color=COLOURS["undecided"], linewidth=0.7)
+    _draw_run(panel, run[:, late], discrete, color=_LINE_COLOURS[0], linewidth=1.3)
     ends: list[Line2D] = []
     for index, label, face in ((0, "start", "white"), (-1, "end", "black")):
         point = (across.values[index], up.values[index])

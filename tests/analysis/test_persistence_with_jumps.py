@@ -11,8 +11,7 @@ from tests.jumping import CULLED, GENERATIONS, SPRAYED
 NO, YES, UNDECIDED = Persistence.NO, Persistence.YES, Persistence.UNDECIDED
 
 
-def judge(model, axes=None, **parameters):
-    settings = {"max_steps": 20_000}
+def judge(model, axes=None, settings=None, **parameters):
     result = sweep.run(model, axes, parameters=parameters, settings=settings, persistence=True)
     return result["persistent"].values.tolist(), result
 
@@ -77,7 +76,7 @@ def test_a_loss_while_the_forcing_lasts_says_nothing_of_the_settled_equations():
 def test_a_triggered_cycle_on_the_boundary_must_be_invaded_too():
     assert judge(CULLED, {"q": [0.22, 0.24]})[0] == [YES, NO]
     # The prey's own equilibrium lies on the condition, so its rates do not tell the whole story.
-    assert judge(CULLED, level=1, q=0.1)[0] == UNDECIDED
+    assert judge(CULLED, settings={"max_steps": 20_000}, level=1, q=0.1)[0] == UNDECIDED
 
 
 def test_basins_of_a_map_count_the_starts_that_go_negative():

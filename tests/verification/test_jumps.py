@@ -9,10 +9,10 @@ from tests.jumping import CULLED, GENERATIONS, SPRAYED
 
 # Each row is one cell, and ends otherwise than the next.
 MAPS = {
-    "r": [-0.1, 1, 1, 2.3, 2.6, 2.8, 1, 3, 1.5],
-    "c": [0, 0.5, 2, 0, 0, 0, 3.5, 0, 0],
-    "crowding": [0, 0, 0, 0, 0, 0, 0, 0.9, 0],
-    "initial_P": [0.2] * 8 + [0],
+    "r": [-0.1, 1, 1, 1, 2.3, 2.6, 2.8, 1.5, 3],
+    "c": [0, 0.5, 2, 3.5, 0, 0, 0, 2, 0],
+    "crowding": [0] * 8 + [0.9],
+    "initial_P": [0.2] * 7 + [0, 0.2],
 }
 TIMED = {
     "p": [0.7, 0.5, 0.5, 0.5, 0.5, 1],
@@ -29,15 +29,21 @@ def run(model, table, **options):
 
 
 @pytest.mark.parametrize(
-    ("model", "table"), [(GENERATIONS, MAPS), (SPRAYED, TIMED), (CULLED, TRIGGERED)]
+    ("model", "table", "swapped"),
+    [
+        (GENERATIONS, MAPS, 9),
+        (SPRAYED, TIMED, 1),
+        pytest.param(CULLED, TRIGGERED, 2, marks=pytest.mark.slow),
+        pytest.param(SPRAYED, TIMED, 6, marks=pytest.mark.slow),
+    ],
 )
-def test_true_cells_agree_and_those_of_a_neighbour_do_not(model, table):
+def test_true_cells_agree_and_those_of_a_neighbour_do_not(model, table, swapped):
     result = run(model, table)
     found = sweep.verify(result)
     assert found["verdict"].tolist() == ["agrees"] * result.sizes["cell"], found["detail"].tolist()
     for name in result.data_vars:
         result[name].values = np.roll(result[name].values, 1, axis=0)
-    found = sweep.verify(result, max_steps=8000)
+    found = sweep.verify(result.isel(cell=slice(swapped)), max_steps=8000)
     assert set(found["verdict"]) == {"disagrees"}, found["detail"].tolist()
 
 

@@ -1,6 +1,7 @@
 """What only a portrait with jumps has: a pulse's condition, and a map's cobweb."""
 
 from collections.abc import Collection
+from typing import Any
 
 import numpy as np
 from matplotlib.lines import Line2D
@@ -11,7 +12,12 @@ from sweep.labels import Dynamics
 from sweep.plot.portrait.lines import ATTRACTORS, TRAJECTORY, Sheet, draw_equilibria
 from sweep.plot.style import literal, named, set_ylabel
 
-_CONDITION = {"color": "#AA4499", "linewidth": 1.3, "linestyle": (0, (6, 2, 1, 2)), "zorder": 2.1}
+_CONDITION: dict[str, Any] = {
+    "color": "#AA4499",
+    "linewidth": 1.3,
+    "linestyle": (0, (6, 2, 1, 2)),
+    "zorder": 2.1,
+}
 _STRANDS = 150  # generations of chaos in a cobweb; more would fill it in
 
 

@@ -70,7 +70,7 @@ class Sheet:
     def jumps(self, points: np.ndarray, gaps: np.ndarray, **style: Any) -> None:
         """`gaps` marks the rows that stand for them."""
         if len(rows := np.flatnonzero(gaps[1:-1]) + 1):
-            ends = points[rows[:, None] + [-1, 1, 0]].reshape(-1, points.shape[1])
+            ends = points[np.add.outer(rows, [-1, 1, 0])].reshape(-1, points.shape[1])
             look = {name: style[name] for name in ("color", "zorder", "clip_on") if name in style}
             self.plot(ends, "pulse", linestyle=_JUMP, linewidth=style["linewidth"], **look)
 
