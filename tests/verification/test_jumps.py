@@ -9,8 +9,8 @@ from tests.jumping import CULLED, GENERATIONS, SPRAYED
 
 # Each row is one cell, and ends otherwise than the next.
 MAPS = {
-    "r": [-0.1, 1, 1, 1, 2.3, 2.6, 2.8, 1.5, 3],
-    "c": [0, 0.5, 2, 3.5, 0, 0, 0, 2, 0],
+    "r": [1, -0.1, 1, 1, 2.3, 2.6, 2.8, 1.5, 3],
+    "c": [0.5, 0, 2, 3.5, 0, 0, 0, 2, 0],
     "crowding": [0] * 8 + [0.9],
     "initial_P": [0.2] * 7 + [0, 0.2],
 }
