@@ -92,7 +92,8 @@ def long_run(
             return _measured("cycle", problem, now, present, loops)
         returns = len(now.times) if problem.field else length / GENERATIONS
         # A jump can give a falling log density such noise that its fall does not look steady.
-        in_doubt = problem.jump and (present & problem.logged & (now.high < RARE)).any()
+        astray = (now.high < RARE) & (np.abs(now.high - before.high) > 1)
+        in_doubt = problem.jump and (present & problem.logged & astray).any()
         if returns >= horizon and not in_doubt and _keeps_wandering(before, now, present):
             twin = _window(problem, _nudged(now.start, NUDGE), length, section, budget)
             if dynamics := _aperiodic(problem, before, now, twin, present):
