@@ -6,6 +6,7 @@ from jaxtyping import Bool, UInt8
 from sweep.classify.records import Method, Run
 from sweep.labels import Dynamics, Reason, Regime
 from sweep.models import Model
+from sweep.models.structure import structure_of
 from sweep.outcomes import Outcomes
 
 _WHEN_ALL_SURVIVE = {
@@ -19,6 +20,7 @@ _WHEN_ALL_SURVIVE = {
 }
 _MOVING = [Dynamics.CYCLE, Dynamics.CHAOS, Dynamics.QUASIPERIODIC]
 ANNIHILATED = 1e4  # e-folds; a rare population loses more only to a jump that leaves none of it
+STARVED = 1e-40  # of the other stages; the trace that stands for a lost population is lower still
 _FAILURES = [Reason.NON_FINITE_RATE, Reason.STEP_TOO_SMALL]
 
 
@@ -33,6 +35,9 @@ def outcomes_of(model: Model, run: Run) -> Outcomes:
         np.where(attractor, np.ascontiguousarray(values), np.nan)
         for values in (run.low, run.high, run.mean, run.std, run.invasion)
     )
+    if model.discrete or model.pulses:
+        starved = _starved(model, high, np.array(run.scale)) & (population & (high == 0)).any(0)
+        low[starved] = high[starved] = 0
     lost = population & (high == 0)
     mean, derived = np.split(mean, [len(population)])
     mean[lost] = 0
@@ -64,6 +69,14 @@ def outcomes_of(model: Model, run: Run) -> Outcomes:
         stiff=np.array(run.method == Method.STIFF),
         steps=np.array(run.steps),
     )
+
+
+def _starved(model: Model, high: np.ndarray, scale: np.ndarray) -> np.ndarray:
+    """Stages that only a lost population feeds, while the rest of their kind lives on by jumps."""
+    starved, peak = np.zeros(high.shape, bool), high / np.where(scale > 0, scale, 1)
+    for block in map(list, structure_of(model).blocks):
+        starved[block] = peak[block] < STARVED * peak[block].max(axis=0)
+    return starved
 
 
 def cut_short(outcomes: Outcomes, dynamics: np.ndarray, reason: np.ndarray) -> Outcomes:

@@ -54,3 +54,16 @@ def test_a_run_outside_a_repelling_circle_does_not_reach_the_point_inside(turn):
     assert np.log(found.maximum) == pytest.approx([outer] * 2, rel=1e-3)
     assert cell(RINGS, start=[np.exp(0.99 * inner), 1], w=turn).regime == "coexistence"
     assert cell(RINGS, w=turn, mu=-0.26).regime == "coexistence"
+
+
+def test_a_stage_that_only_lost_prey_would_feed_is_lost_too():
+    model = Model(
+        predators=["P", "J"],
+        equations={"N": "N*(1 - N - 3*P)", "P": "J - 0.2*P - P^2", "J": "N*P - J"},
+        parameters={"b": 3},
+        initial={"N": 0.5, "P": 0.5, "J": 0.5},
+        pulses=[{"every": 1, "set": {"P": "b*P"}}],
+    )
+    found = cell(model)
+    assert (found.dynamics, found.survives.tolist()) == ("cycle", [False, True, False])
+    assert found.mean == pytest.approx([0, np.log(3) - 0.2, 0])
