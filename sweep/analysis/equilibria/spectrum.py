@@ -18,6 +18,7 @@ from sweep.models.structure import scales_of
 
 NEUTRAL = 1e-11  # of the largest eigenvalue: a smaller real part may be rounding error
 HOLDING = 10  # times the fastest rate: that of the pull to a conserved total, which so comes last
+VANISHED = 1e-14  # a smaller multiplier is rounding error, since it is found as 1 and a change
 STEEP = TRACE**-0.25  # a slope this large is a root's at zero, and infinite but for the trace
 
 
@@ -139,9 +140,9 @@ class Face:
 
 def multipliers_of(logs: Complex[np.ndarray, "*mode"]) -> Complex[np.ndarray, "*mode"]:
     """Real ones come back exactly real."""
-    sizes, angles = np.exp(logs.real), logs.imag
+    sizes, angles = np.where(logs.real < np.log(VANISHED), 0, np.exp(logs.real)), logs.imag
     turned = np.where(angles % np.pi == 0, 0, sizes) * np.sin(angles)
-    return sizes * np.cos(angles) + 1j * turned
+    return sizes * np.cos(angles) + 1j * turned + 0.0  # which leaves no -0
 
 
 def _log_multipliers(changes: Complex[np.ndarray, "*mode"]) -> Complex[np.ndarray, "*mode"]:
