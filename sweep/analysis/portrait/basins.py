@@ -11,7 +11,7 @@ COARSEST, FINEST = 17, 513  # nodes a side; the finest are half a point apart on
 EVERYWHERE = 33  # up to this many a side every node is run, lest a small basin lie between them
 MOST_STEPS = 6e7  # of the solver, over all runs: some seconds. Slow cells get a coarser grid
 PASSES = 4  # at each fineness, since a thin tongue of a basin is found a node at a time
-INSET = 1e-7  # of the view: a start on an axis would stay there
+INSET = 1e-7  # of the view: a start on an axis or an equilibrium would stay there
 
 
 def basins_in(atlas: Atlas, view: View, equilibria: States) -> Int[np.ndarray, "*node"]:
@@ -23,7 +23,7 @@ def basins_in(atlas: Atlas, view: View, equilibria: States) -> Int[np.ndarray, "
         for _ in range(PASSES):
             nodes = np.argwhere(~known & _in_doubt(numbers, marks))
             if len(nodes) and not atlas.is_continuum:
-                starts = view.states(np.maximum(nodes / (len(numbers) - 1), INSET))
+                starts = view.states(nodes / (len(numbers) - 1) + INSET)
                 numbers[*nodes.T], known[*nodes.T] = atlas.reached_from(starts), True
         finer, settled = _doubled(numbers, known)
         runs = atlas.runs + (~settled & _in_doubt(finer, marks)).sum()
