@@ -6,7 +6,7 @@ import numpy as np
 
 from sweep.verification.field import RARE, Frame
 from sweep.verification.jumps import underflows
-from sweep.verification.path import NODES, Path
+from sweep.verification.path import Path
 from sweep.verification.pulses import SAME_TIME, Due, Pulses
 from sweep.verification.records import Problem
 from sweep.verification.seasons import Marks
@@ -146,11 +146,6 @@ class Run:
             if due[index := turn % len(due)]:
                 pair, due[index] = self._jump(index, pair), False
                 due |= self._pulses.set_off(self.time, self._densities(self.y))
-                if due.any():  # A state between two pulses counts among the extremes.
-                    nodes, instant = np.tile(self.y, (1, len(NODES), 1)), np.zeros((2, 1))
-                    self._pieces.append(
-                        Path(instant[0], nodes, instant[1], self.time, self.scale, self.logged)
-                    )
         self.broken |= bool(due.any())
         if delay:
             pair[1] -= delay * self.solver.local(self.y, self.frame).slope

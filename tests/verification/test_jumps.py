@@ -65,3 +65,22 @@ def test_a_threshold_cuts_a_map_off_but_not_what_is_released():
     assert maps["dynamics"].values.tolist() == [Dynamics.CYCLE, Dynamics.EQUILIBRIUM]
     assert sprayed["survives"].all()
     assert {*sweep.verify(maps)["verdict"], *sweep.verify(sprayed)["verdict"]} == {"agrees"}
+
+
+@pytest.mark.slow
+def test_pulses_that_come_together_at_the_start_and_set_off_another():
+    pulses = [
+        {"every": 1, "at": 0, "set": {"x": "x/2"}},
+        {"every": 2, "at": 0, "set": {"x": "x + R"}},
+        {"when": "x >= level", "set": {"x": "0.8*x"}},
+    ]
+    model = sweep.Model(
+        equations={"x": "x*(1 - x)"},
+        pulses=pulses,
+        parameters={"R": 0, "level": 2},
+        initial={"x": 0.3},
+    )
+    result = sweep.run(model, {"R": [0.1, 0.4], "level": [0.55, 2]})
+    assert (result["regime"] == Regime.CYCLE).all()
+    found = sweep.verify(result)
+    assert set(found["verdict"]) == {"agrees"}, found["detail"].tolist()

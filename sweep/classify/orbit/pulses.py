@@ -83,6 +83,7 @@ def _triggered(course: Course, trace: Trace, due: Due) -> Trace:
     chart, t, triggers = course.chart, _moment(course, trace), trace.triggers
     assert triggers is not None
     triggered, slope = chart.system.triggered, trace.slopes[:, 0]
+    slope = jnp.where(jnp.isnan(slope), 0, slope)  # There is none yet for a pulse at the start.
     level, rate = gauges_along(chart, t, trace.position, slope)
     gradient = _gradient(chart, t, trace.position)
     noise = JITTER * course.rtol * linalg.row_sizes(gradient)
