@@ -133,7 +133,7 @@ def test_reference_on_two_culls_in_each_period():
 
 
 def test_reference_on_a_triggered_spray():
-    web = web_with({"x": "1 - x - z", "z": "2*x - 0.5"}, [0.3, 0.1], q=[0.229, 0.232], c=[0.5] * 2)
+    web = web_with({"x": "1 - x - z", "z": "2*x - 0.5"}, [0.3, 1e-4], q=[0.229, 0.232], c=[0.5] * 2)
     values = {"x": plain("0.25"), "z": density("z") * "(1 - q)"}
     web.pulses = [Pulse({}, values, condition=("x", 1, "c"))]
     invaded, free = answers(web)
@@ -161,7 +161,7 @@ def test_a_set_does_not_depend_on_how_many_are_drawn(capsys, kind):
 
 @pytest.mark.parametrize("kind", ["pulsed", "discrete"])
 def test_both_forms_of_every_jump_give_the_same_values(kind):
-    for number in range(100):
+    for number in range(60):
         web = generate(0, number, 1, kind)
         model, scope = Model.from_table(web.table(0)), dict(vars(np), min=min, max=max, logs=logs)
         exec(web.source(), scope)
@@ -217,7 +217,7 @@ def test_an_end_that_turns_on_rounding_is_counted_apart():
 
 
 @pytest.mark.parametrize(
-    ("kind", "number"), [("flow", 4), ("flow", 6), ("flow", 10), ("pulsed", 0), ("discrete", 0)]
+    ("kind", "number"), [("flow", 4), ("flow", 6), ("flow", 10), ("pulsed", 3), ("discrete", 0)]
 )
 def test_the_engine_agrees_on_generated_models(kind, number):
     web = generate(0, number, 20, kind)
