@@ -2,11 +2,10 @@
 
 import jax.numpy as jnp
 
-from sweep.classify.orbit.chart import Chart
 from sweep.classify.records import Limits, Method, Run
 from sweep.classify.shoot.loop import relative_size
 from sweep.classify.shoot.reading import UNRESOLVED, Reading
-from sweep.integrate.lanes import every, some, total
+from sweep.integrate.lanes import every, total
 from sweep.integrate.shapes import Flag
 from sweep.models.system import System
 
@@ -45,12 +44,9 @@ def is_confirmed(system: System, run: Run, seen: Reading) -> Flag:
     return (run.method == Method.FAST) | system.forced | same | (seen.shot.rtol < FINE_ENOUGH)
 
 
-def is_still_circled(chart: Chart, run: Run, seen: Reading) -> Flag:
-    """Newton's steps went to the middle of the run's swings, perhaps across a repelling torus."""
-    low, high = seen.trace.low, seen.trace.high
-    beyond = jnp.minimum(chart.coordinates(run.high) - high, low - chart.coordinates(run.low))
-    wide = ~seen.shot.pinned & (beyond > CLOSE_ORBIT * jnp.maximum(1, high - low))
-    return some(wide) & (seen.shot.steered > CLOSE_ORBIT)
+def is_still_circled(seen: Reading) -> Flag:
+    """Newton's steps cut to the middle of the run's turns, perhaps across a repelling torus."""
+    return seen.shot.swerved > CLOSE_ORBIT
 
 
 def spirals_in(system: System, seen: Reading) -> Flag:

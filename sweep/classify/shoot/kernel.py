@@ -53,9 +53,8 @@ def shoot(
     following = choose(closed, finer_shot(following, seen), following)
     inwards = spirals_in(system, seen) & ~closed
     go_on = closed | is_worth_another_loop(run, seen)
-    if system.jumps:
-        too_soon = closed & is_still_circled(chart, run, seen)
-        found, go_on = found & ~too_soon, go_on & ~too_soon
+    too_soon = closed & is_still_circled(seen)
+    found, go_on = found & ~too_soon, go_on & ~too_soon
 
     run = run._replace(steps=run.steps + trace.steps)
     plain = run.stage == Stage.SHOOT_PLAIN

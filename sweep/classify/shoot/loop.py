@@ -40,6 +40,7 @@ class Shot(NamedTuple):
     h: Number
     step_bound: Number  # the next Newton step must be shorter, or the attempt is not converging
     steered: Number  # how far, in all, those steps have taken it from where loops ended
+    swerved: Number  # the part of that which was not the way that the run was going
     coarse_period: Number  # of a loop that closed at a looser tolerance, or zero
 
 
@@ -76,9 +77,7 @@ def first_shot(chart: Chart, limits: Limits, run: Run, at: Position) -> Shot:
     loosest = tolerance(chart.system, limits, run.magnification)
     rtol = jnp.clip(limits.rtol * relative_size(radius), TIGHTEST, loosest)
     unbounded = jnp.full_like(rtol, jnp.inf)
-    return Shot(
-        at.y, pinned, at.grounded, weight, centre, rtol, run.h, unbounded, 0 * rtol, 0 * rtol
-    )
+    return Shot(at.y, pinned, at.grounded, weight, centre, rtol, run.h, unbounded, *[0 * rtol] * 3)
 
 
 def closing_distance(system: System) -> float:

@@ -111,8 +111,6 @@ def _vanishing(course: Course, shot: Shot, trace: Trace, loop: Loop, step: Vecto
     """Along a torus the step is long too, but there a thinner population would fare otherwise."""
     system = course.chart.system
     removed = system.population & ~shot.pinned & ~shot.grounded & (step < VANISHING)
-    if not system.jumps:
-        return removed
     change, thinning = loop.end - shot.y, removed.astype(float)[:, None]
     effect, left = linalg.multiply(loop.derivative, thinning)[:, 0], jnp.exp(change)
     if not system.forced:  # The derivative leads onto the section.

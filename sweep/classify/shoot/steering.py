@@ -15,8 +15,8 @@ from sweep.classify.shoot.evidence import (
 )
 from sweep.classify.shoot.loop import Shot
 from sweep.classify.shoot.reading import ROUGHLY, Reading
-from sweep.integrate.lanes import TINY, length, some
-from sweep.integrate.shapes import Flag, Mask, Vector
+from sweep.integrate.lanes import TINY, length, some, total
+from sweep.integrate.shapes import Flag, Mask, Number, Vector
 from sweep.models.system import System
 
 MOST_LOOPS = 48  # shrinking by 2/3 a loop, enough to reach the smallest cycle that is resolved
@@ -51,7 +51,16 @@ def next_shot(system: System, run: Run, seen: Reading) -> Shot:
         h=trace.h,
         step_bound=jnp.where(full_step, seen.step_length + precision.step, jnp.inf),
         steered=shot.steered + length(shot.weight * (y - seen.loop.end)) + some(newly_lost),
+        swerved=shot.swerved + jnp.where(steering, share * _swerve(seen), 0),
     )
+
+
+def _swerve(seen: Reading) -> Number:
+    """Newton's step beyond the loop's end, less the part that only carries on the same way."""
+    weight = jnp.where(seen.vanishing, 0, seen.shot.weight)
+    gap, beyond = weight * seen.loop.gap, weight * (seen.step - seen.loop.gap)
+    onward = jnp.maximum(total(beyond * gap), 0) / (total(gap * gap) + TINY)
+    return length(beyond - onward * gap)
 
 
 def _mixed(system: System, run: Run, shot: Shot, y: Vector, lost: Mask) -> tuple[Vector, Mask]:

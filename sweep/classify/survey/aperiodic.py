@@ -46,7 +46,7 @@ class Streak(NamedTuple):
         sums = loops, trace.elapsed, growth, trace.integral, trace.squares, trace.low, trace.high
         return Streak(chaotic, (growth > -swing).astype(float), *sums, slack, jnp.inf + slack)
 
-    def after(self, trace: Trace, loops: Number, growth: Number) -> "Streak":
+    def after(self, trace: Trace, loops: Number, growth: Number, horizon: Number) -> "Streak":
         alone = Streak.of(trace, loops, growth, self.chaotic)
         joined = Streak(
             alone.chaotic,
@@ -66,8 +66,10 @@ class Streak(NamedTuple):
             self.windows == 1, alone._replace(windows=joined.windows, loops=joined.loops), joined
         )
         alike = (self.windows > 0) & (self.chaotic == alone.chaotic) & (alone.windows > 0)
-        # What the tangent gained on the way to a torus must not count against it for ever.
-        alike &= joined.chaotic | (jnp.abs(joined.growth) < _swing(trace))
+        # What the tangent did on the way to a torus must not count against it for ever. A loss
+        # counts for longer, as it is all that shows a weak lock.
+        recent_loss = (joined.growth < 0) & (joined.loops < WIDE_SWING_HORIZONS * horizon)
+        alike &= joined.chaotic | recent_loss | (jnp.abs(joined.growth) < _swing(trace))
         return choose(alike, joined, alone)
 
 

@@ -62,7 +62,7 @@ def survey(
     start = chart.locate(run, stored)
     course, trace, troughs = take_window(chart, limits, cell, run, start, history, troughs, streak)
     seen, end = Findings.of(course, start, trace, history), trace.position
-    before, streak = streak, streak.after(trace, seen.loops, seen.growth)
+    before, streak = streak, streak.after(trace, seen.loops, seen.growth, limits.chaos_horizon)
     streak = streak._replace(windows=jnp.where(is_swamped(seen), 0, streak.windows))
     rarest = rate_when_rarest(seen, run.t + trace.elapsed)
     gone = gone_for_good(seen, rarest)
