@@ -166,5 +166,5 @@ def test_seasons_go_on_after_a_one_off_switch(caplog):
 def test_a_condition_on_time_that_holds_at_the_start_waits_for_its_next_turn():
     pulses = [{"when": "sin(2*pi*t) >= 0", "set": {"x": "x/2"}}]
     model = Model(equations={"x": "0*x"}, initial={"x": 1}, forcing_period=1, pulses=pulses)
-    _, states = Tracer(model, Settings()).series(2.5, points=4)
+    states = Tracer(model, Settings()).own_track(2.5).at(np.linspace(0, 2.5, 4))
     assert states.ravel() == pytest.approx([1, 1, 0.5, 0.25])
