@@ -70,7 +70,8 @@ def long_run(
     while (budget := budget - now.steps) > 0 and length < LAST_WINDOW:
         if now.high.max() > CEILING:
             return Reference("unbounded")
-        deepest, length = np.minimum(deepest, now.low), 2 * length
+        troughs = np.where(now.low > ZERO, now.low, 0)  # what a jump refills had no trough
+        deepest, length = np.minimum(deepest, troughs), 2 * length
         section = _section(now, present)
         before, now = now, _window(problem, now.end, length, section, budget)
         if now.steps > budget or now.high.max() > CEILING:

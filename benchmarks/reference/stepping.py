@@ -229,11 +229,11 @@ def _holds(trigger: Trigger, y: np.ndarray) -> bool:
 
 
 @compiled
-def _fire(problem: Problem, pulse: float, y: np.ndarray, low: Any, high: Any) -> None:
+def _fire(problem: Problem, pulse: float, y: np.ndarray) -> None:
     out = np.empty(len(y))
     jump(problem, 0.0, pulse, y, out)
-    for i in range(len(low)):
-        y[i], low[i], high[i] = out[i], min(low[i], out[i]), max(high[i], out[i])
+    for i in range(len(problem.logged)):
+        y[i] = out[i]
 
 
 @compiled
@@ -293,7 +293,8 @@ def run_window(
                         end[i] = trigger.level if i == j else inner[i]
                     _rates(problem, t + h, season, end, after)
                 for i in range(n):
-                    low[i], high[i] = min(low[i], end[i]), max(high[i], end[i])
+                    # A pulse's value counts once a step starts from it, so not between two at once.
+                    low[i], high[i] = min(low[i], y[i], end[i]), max(high[i], y[i], end[i])
                     if k[0, i] * after[i] < 0 and h * abs(k[0, i] - after[i]) > FLAT:
                         share = _turn(end[i] - y[i], h * k[0, i], h * after[i])
                         if _step(problem, stiff, t, season, y, share * h, k, inner) < TRUSTED:
@@ -307,7 +308,7 @@ def run_window(
                 for i in range(2 * n):
                     y[i], k[0, i] = end[i], after[i]
                 if fires:
-                    _fire(problem, float(trigger.pulse), y, low, high)
+                    _fire(problem, float(trigger.pulse), y)
                     _rates(problem, t, season, y, k[0])
                     if not forced and end[watched] < level <= y[watched] and count < MOST_RETURNS:
                         returns[count, :-1], returns[count, -1] = y, t
@@ -318,9 +319,9 @@ def run_window(
                         _rates(problem, t, season, y, k[0])
             if pulse >= 0:
                 held = _holds(trigger, y)
-                _fire(problem, pulse, y, low, high)
+                _fire(problem, pulse, y)
                 if _holds(trigger, y) and not held:
-                    _fire(problem, float(trigger.pulse), y, low, high)
+                    _fire(problem, float(trigger.pulse), y)
         if forced and count < MOST_RETURNS:
             returns[count, :-1], returns[count, -1] = y, (lap + 1) * problem.period
             count += 1
