@@ -67,3 +67,16 @@ def test_a_stage_that_only_lost_prey_would_feed_is_lost_too():
     found = cell(model)
     assert (found.dynamics, found.survives.tolist()) == ("cycle", [False, True, False])
     assert found.mean == pytest.approx([0, np.log(3) - 0.2, 0])
+
+
+def test_prey_that_are_eaten_up_between_stockings_have_a_minimum_of_zero():
+    model = Model(
+        equations={"N": "-sqrt(N)", "P": "P*(0.5 + sqrt(N) - P)"},
+        pulses=[{"every": 3, "set": {"N": "N + batch"}}],
+        parameters={"batch": 1},
+        initial={"N": 1, "P": 1},
+    )
+    for batch in (0.2, 0.5, 1, 2):
+        found = cell(model, batch=batch)
+        assert (found.period, found.minimum[0]) == (pytest.approx(3), 0)
+        assert found.mean[0] == pytest.approx(2 * batch**1.5 / 9, rel=1e-4)

@@ -105,6 +105,11 @@ class Chart(NamedTuple):
         x, alive = self.densities(at), self.system.population & ~at.pinned & ~at.grounded
         return jnp.where(alive, jnp.maximum(x, jnp.finfo(float).tiny), x)
 
+    def troughs(self, at: Position) -> Vector:
+        """`densities`, in which one that touched zero reads so even if it has since left."""
+        touched = self.system.population & (at.y >= LOG_GROUND) & (at.y <= LOG_GROUND + AT_ZERO)
+        return jnp.where(touched, 0, self.densities(at))
+
     def means(self, integral: Averages, time: Number) -> Averages:
         """Time averages, from integrals in which each state is in units of its scale."""
         return integral.at[: self.system.size].multiply(self.scale) / time

@@ -28,7 +28,7 @@ from sweep.integrate.lanes import (
     total,
     when_any,
 )
-from sweep.integrate.shapes import Averages, Flag, Mask, Matrix, Number, Vector
+from sweep.integrate.shapes import Averages, Flag, Matrix, Number, Vector
 from sweep.integrate.stepping import hermite
 from sweep.models.system import System
 
@@ -94,10 +94,14 @@ def tangent_size(trace: Trace) -> Number:
     return largest(largest(jnp.abs(trace.columns[:, 1:])))
 
 
-def trough_stretch(trace: Trace, ignored: Mask) -> Number:
+def trough_stretch(course: Course, trace: Trace) -> Number:
     """The e-folds by which a deep trough stretches a tangent, and the error allowed with it."""
-    depth = largest(jnp.where(ignored | trace.pinned, 0, -trace.low))
-    return jnp.log(jnp.maximum(1, depth / DEEP_SLACK))
+    depth = largest(jnp.where(course.ignored | trace.pinned, 0, -trace.low))
+    stretch = jnp.log(jnp.maximum(1, depth / DEEP_SLACK))
+    if trace.landed is None:
+        return stretch
+    # A dive to zero stretches it without limit, and a pulse then starts afresh from nothing.
+    return jnp.where(some(trace.landed), -LOG_GROUND, stretch)
 
 
 def upkeep(course: Course, trace: Trace) -> Trace:
@@ -134,6 +138,7 @@ def upkeep(course: Course, trace: Trace) -> Trace:
         low=jnp.where(at.grounded, jnp.maximum(trace.low, LOG_GROUND), trace.low),
         growth=growth,
         swing=trace.swing.after(growth),
+        landed=None if trace.landed is None else trace.landed | at.grounded,
     )
 
 

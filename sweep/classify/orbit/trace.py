@@ -85,6 +85,7 @@ class Trace(NamedTuple):
     returns: Returns
     clock: Clock | None  # if the forcing has landmarks
     triggers: Triggers | None
+    landed: Mask | None  # with pulses: the populations that have been grounded
 
     @property
     def position(self) -> Position:
@@ -131,6 +132,7 @@ def start_trace(course: Course, at: Position, tangents: Matrix, h: Number) -> Tr
         returns=Returns(zero, zero, never, zero, never, zero, zero),
         clock=Clock.of(course.chart.system, course.t0, course.chart.parameters),
         triggers=idle if triggered.any() else None,
+        landed=at.grounded if course.chart.system.pulsed else None,
     )
 
 

@@ -82,7 +82,7 @@ def shoot(
 
 def _conclude_cycle(chart: Chart, run: Run, found: Flag, seen: Reading) -> Run:
     trace, loop, growth = seen.trace, seen.loop, seen.fastest
-    low = chart.densities(trace.position._replace(y=trace.low))
+    low = chart.troughs(trace.position._replace(y=trace.low))
     high = chart.peaks(trace.position._replace(y=trace.high))
     lost = chart.system.population & (high == 0)
     late = trace.elapsed - loop.period

@@ -22,7 +22,6 @@ from sweep.classify.shoot.loop import (
 from sweep.integrate import linalg
 from sweep.integrate.lanes import every, largest, length, once
 from sweep.integrate.shapes import Flag, Mask, Number, Vector
-from sweep.models.system import System
 
 CONVERGED = 200  # times rtol: the Newton step at which the loop's own measures are good enough
 WELL_CLOSED = 0.2  # of the closing distance: that step's bound, so that a shorter cycle shows
@@ -76,7 +75,7 @@ class Reading(NamedTuple):
         # The jitter of a population that rests at zero is no part of a loop.
         resting = chart.at_zero(trace.position._replace(y=trace.high))
         span = largest(jnp.where(pinned | resting, 0, trace.high - trace.low))
-        precision = _precision(system, limits, run, shot, trace, loop.log_multiplier, radius, span)
+        precision = _precision(course, limits, run, shot, trace, loop.log_multiplier, radius, span)
         step = once(_newton_step(loop, precision.noise))
         growth = (loop.end - shot.y) / loop.period
         return Reading(
@@ -129,7 +128,7 @@ def _as_triggered(chart: Chart, run: Run, shot: Shot, trace: Trace, truth: Posit
 
 
 def _precision(
-    system: System,
+    course: Course,
     limits: Limits,
     run: Run,
     shot: Shot,
@@ -138,11 +137,11 @@ def _precision(
     radius: Number,
     span: Number,
 ) -> Precision:
-    size = relative_size(radius)
+    system, size = course.chart.system, relative_size(radius)
     # However loose the tolerance, the multiplier must come to stand clear of the noise.
     weak = jnp.maximum(WEAK, ROUGHLY**2 * UNRESOLVED * limits.rtol)
     strength = jnp.clip(jnp.abs(multiplier) / weak, MOST_TIGHTENING, 1)
-    stretch = trough_stretch(trace, shot.pinned)
+    stretch = trough_stretch(course, trace)
     magnification = jnp.maximum(trace.swing.over_loop(trace.growth) - stretch, run.magnification)
     loosest = tolerance(system, limits, magnification)
     needed = jnp.clip(limits.rtol * size * strength, TIGHTEST, loosest)

@@ -54,7 +54,7 @@ class Findings(NamedTuple):
         return Findings(
             *(course, start, trace, history),
             growth=trace.growth + jnp.log(tangent_size(trace) + TINY),
-            valley=trace.swing.valley - trough_stretch(trace, course.ignored),
+            valley=trace.swing.valley - trough_stretch(course, trace),
             loops=count_loops(course, trace),
             dead=dead,
             rate=jnp.where(dead, -jnp.inf, (end.y - start.y) / trace.elapsed),

@@ -140,7 +140,7 @@ def _conclude_aperiodic(
         is_stationary(seen, peak) & is_above_noise(seen) & (chaotic | torus),
         jnp.where(chaotic, float(Dynamics.CHAOS), float(Dynamics.QUASIPERIODIC)),
         x=jnp.where(lost, 0, run.x),
-        low=jnp.where(lost, 0, seen.densities(measured.low)),
+        low=jnp.where(lost, 0, seen.chart.troughs(trace.position._replace(y=measured.low))),
         high=jnp.where(lost, 0, seen.densities(measured.high)),
         mean=seen.chart.means(measured.integral, measured.time),
         std=seen.chart.deviations(measured.integral, measured.squares, measured.time),

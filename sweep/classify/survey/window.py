@@ -18,7 +18,7 @@ from sweep.classify.records import (
 from sweep.classify.survey.aperiodic import STREAK, Streak
 from sweep.classify.survey.heteroclinic import Troughs
 from sweep.classify.unbounded import is_unbounded
-from sweep.integrate.lanes import TINY, largest
+from sweep.integrate.lanes import TINY, largest, some
 from sweep.integrate.shapes import Flag, Mask, Number, Vector
 from sweep.models.system import System
 
@@ -87,6 +87,7 @@ def take_window(
         )
         if system.pulsed:
             wanted |= ~can_pause(course, trace) & (trace.steps < quota + STEPS_TO_PAUSE)
+            wanted |= _is_diving(trace) & (trace.steps < 2 * quota)
             wanted = (wanted | is_pending(trace)) & ~chatters(trace)
         return wanted & ~notes[1] & chart.covers(trace.low)
 
@@ -98,6 +99,12 @@ def take_window(
     trace = start_trace(course, start, tangent[:, None], run.h)
     trace, (troughs, _) = follow(course, trace, going, observe, (troughs, quota < 0), roughly=True)
     return course, trace, troughs
+
+
+def _is_diving(trace: Trace) -> Flag:
+    """No loop could come back to a point among the short steps on the way down to zero."""
+    assert trace.landed is not None
+    return some(trace.landed) & (trace.h * trace.steps < trace.elapsed)
 
 
 def horizon_of_chaos(system: System, limits: Limits) -> Number:
