@@ -47,7 +47,7 @@ from sweep.experiment.request import Source, build_experiment
 from sweep.models.names import INITIAL_PREFIX
 from sweep.settings import Settings
 
-UNROUND = 1 / np.e  # of an axis: a value there is in no simple ratio to any other
+UNROUND = np.exp(-1.0)  # of an axis: a value there is in no simple ratio to any other
 
 _DETAILS = {
     "attractor": True,
