@@ -80,3 +80,28 @@ def test_prey_that_are_eaten_up_between_stockings_have_a_minimum_of_zero():
         found = cell(model, batch=batch)
         assert (found.period, found.minimum[0]) == (pytest.approx(3), 0)
         assert found.mean[0] == pytest.approx(2 * batch**1.5 / 9, rel=1e-4)
+
+
+def test_a_sprayed_pest_with_an_allee_effect_is_not_steered_to_extinction():
+    phase = "(t/T - floor(t/T))"
+    model = Model(
+        predators=["P"],
+        forcing_period="T",
+        equations={
+            "N": "-0.0474025*N + 1.7178077*N*(1 - N/2.1132537)*N/(N + 0.0654671) - eaten",
+            "P": "0.7899324*eaten - 0.4354325*P - 0.1144063*season*P",
+        },
+        definitions={
+            "eaten": "1.4660312*N*P/(0.7685759 + N)",
+            "season": f"({phase} >= 0.2754291)*({phase} < 0.6094712)/0.3340422",
+        },
+        pulses=[
+            {"every": "T", "at": "0.7475028*T", "set": {"P": "P - 0.0427416"}},
+            {"when": "N >= 1.3862562", "set": {"N": "0.1813665*N", "P": "0.5442094*P + 0.0465193"}},
+        ],
+        parameters={"T": 15.801533},
+        initial={"N": 0.3115294, "P": 0.1275138},
+    )
+    found = cell(model)
+    assert (found.regime, found.loops) == ("cycle", 19)
+    assert found.mean == pytest.approx([0.738465, 0.0850498], rel=1e-3)

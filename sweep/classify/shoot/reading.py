@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 
-from sweep.classify.orbit.chart import Chart
+from sweep.classify.orbit.chart import SCARCE, Chart
 from sweep.classify.orbit.follow import TIGHTEST, tolerance, trough_stretch
 from sweep.classify.orbit.magnification import bearable_error
 from sweep.classify.orbit.section import project
@@ -32,6 +32,7 @@ ROUGHLY = 3  # a tolerance within this factor of the one needed is not worth ano
 UNRESOLVED = 1e3  # times the tolerance: the log multiplier or gap that counts as zero
 NEUTRAL_DAMPING = 1e-3  # keeps Newton from wandering along a family of cycles
 VANISHING = -0.97  # relative step at which a population is tried as lost
+SAME_LOW = 1e-4  # in log density; more than the error with which a trough is read
 SAME_FALL = 0.5  # of its fall in a loop: the most that an e-fold less of it may change that
 
 
@@ -80,7 +81,7 @@ class Reading(NamedTuple):
         growth = (loop.end - shot.y) / loop.period
         return Reading(
             *(shot, trace, loop, precision, radius, span, step),
-            vanishing=_vanishing(course, shot, trace, loop, step),
+            vanishing=_vanishing(course, shot, trace, loop, step) & _at_new_low(chart, run, trace),
             supposed_lost=pinned & ~truth.pinned,
             fastest=system.block_maximum(jnp.where(pinned, growth, -jnp.inf)),
             slowest=-system.block_maximum(jnp.where(pinned, -growth, -jnp.inf)),
@@ -117,6 +118,14 @@ def _vanishing(course: Course, shot: Shot, trace: Trace, loop: Loop, step: Vecto
         thinning = project(thinning, slope, course.section.normal)
     steady = jnp.abs(effect - left * thinning[:, 0]) <= SAME_FALL * jnp.abs(change) * left
     return removed & every(~removed | steady)
+
+
+def _at_new_low(chart: Chart, run: Run, trace: Trace) -> Mask | bool:
+    """Between jumps a population can fall just as a vanishing one would, and be put back by one."""
+    if not chart.system.jumps:
+        return True
+    low = chart.coordinates(run.low)
+    return (low < SCARCE) | (trace.low < low - SAME_LOW)
 
 
 def _as_triggered(chart: Chart, run: Run, shot: Shot, trace: Trace, truth: Position) -> Flag:
