@@ -95,7 +95,10 @@ def test_survival_is_not_claimed_where_there_is_no_verdict():
     assert colour_at(panel, 200, 2) == COLOURS["undecided"]
 
 
-@pytest.mark.filterwarnings("error", "ignore::ResourceWarning")  # From other tests' litter.
+# Other tests leave litter, and an old Matplotlib typesets with names that pyparsing has dropped.
+@pytest.mark.filterwarnings(
+    "error", "ignore::ResourceWarning", "ignore::DeprecationWarning:(matplotlib|pyparsing).*"
+)
 @pytest.mark.parametrize("axes", [{}, {"K": [0.5, 4], "r": [1]}, AXES])
 @pytest.mark.parametrize(("var", "panels"), [("reason", 1), ("period", 1), ("invasion_rate", 2)])
 def test_any_variable_on_any_number_of_axes(axes, var, panels):
